@@ -1,0 +1,136 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A participant's life: attaching, its published state, leaving and death. */
+
+#include "internal.h"
+
+static enum octm_quota octm_part_quota(const struct octm_part *part)
+{
+	return part->observer ? OCTM_QUOTA_OBSERVERS : OCTM_QUOTA_PARTICIPANTS;
+}
+
+/* @part is zeroed but for its status, size and observer fields. */
+int octm_part_attach(struct octm_part *part, struct octm_region *region, u32 uid)
+{
+	int err = -ENOMEM;
+
+	mutex_lock(&region->lock);
+	part->user = octm_user_get(region, uid);
+	if (part->user)
+		err = octm_quota_charge(region, part->user, octm_part_quota(part));
+	if (!err) {
+		part->region = region;
+		INIT_LIST_HEAD(&part->maps);
+		INIT_LIST_HEAD(&part->waiters);
+		octm_block_init(&part->block);
+		mutex_init(&part->lane.lock);
+		list_add_tail(&part->link, &region->parts);
+	}
+	mutex_unlock(&region->lock);
+	return err;
+}
+
+/* No call of the participant's is under way, and it has no mapping. */
+void octm_part_detach(struct octm_part *part)
+{
+	struct octm_region *region = part->region;
+
+	octm_part_lock(part);
+	octm_part_die(part);
+	list_del(&part->link);
+	octm_quota_refund(region, part->user, octm_part_quota(part));
+
+	/* Held votes can outlive their voters, but not everyone who could release them. */
+	while (!region->used[OCTM_QUOTA_PARTICIPANTS] && !list_empty(&region->txns))
+		octm_txn_abort(region, list_first_entry(&region->txns, struct octm_txn, link),
+			       OCTM_CAUSE_DIED, 0, part);
+	octm_part_unlock(part);
+	mutex_destroy(&part->lane.lock);
+}
+
+void octm_part_lock(struct octm_part *part)
+{
+	mutex_lock(&part->region->lock);
+	octm_lane_close(part);
+}
+
+void octm_part_unlock(struct octm_part *part)
+{
+	mutex_unlock(&part->region->lock);
+}
+
+void octm_part_set_state(struct octm_part *part, enum octm_state state)
+{
+	part->state = state;
+	/* Pairs with user space's acquire: the rest of the status is then current. */
+	smp_store_release(&part->status->state, state);
+	octm_restart_recount(part);
+}
+
+/* May it work on the region, as far as its transaction is concerned? */
+int octm_part_check_active(const struct octm_part *part)
+{
+	switch (part->state) {
+	case OCTM_STATE_ABORTED:
+		return -ECANCELED;
+	case OCTM_STATE_VOTED:
+	case OCTM_STATE_COMMITTED:
+		return -EBUSY;
+	default:
+		return 0;
+	}
+}
+
+static bool octm_part_left_work(const struct octm_part *part)
+{
+	switch (part->state) {
+	case OCTM_STATE_PRIMARY:
+		return true;
+	case OCTM_STATE_SECONDARY:
+		return part->wrote;
+	case OCTM_STATE_VOTED:
+		return part->attended;
+	default:
+		return false;
+	}
+}
+
+/* Death: its mapping is gone. It aborts only what it may have left half done. */
+void octm_part_die(struct octm_part *part)
+{
+	lockdep_assert_held(&part->region->lock);
+
+	part->mapped = false;
+	octm_block_discard(part);
+	octm_map_revoke_all(part);
+	octm_lease_drop(part);
+	if (octm_part_left_work(part))
+		octm_txn_abort(part->region, part->txn, OCTM_CAUSE_DIED, 0, part);
+	else if (part->txn)
+		octm_txn_remove(part, OCTM_STATE_PLAIN, -ESRCH);
+	octm_host_wake(part);
+}
+
+/* A clean detach: its stores and its vote stay with the transaction, and it is plain. */
+int octm_part_leave(struct octm_part *part)
+{
+	if (part->state == OCTM_STATE_ABORTED)
+		return -ECANCELED;
+	if (part->state == OCTM_STATE_PRIMARY || part->block.state != OCTM_BLOCK_NONE)
+		return -EBUSY;
+	if (part->txn) {
+		octm_map_revoke_all(part);
+		octm_txn_remove(part, OCTM_STATE_PLAIN, -ESRCH);
+	} else {
+		octm_part_set_state(part, OCTM_STATE_PLAIN);
+	}
+	return 0;
+}
+
+int octm_part_ack(struct octm_part *part)
+{
+	if (part->state != OCTM_STATE_COMMITTED && part->state != OCTM_STATE_ABORTED)
+		return -ENOMSG;
+	octm_part_set_state(part, OCTM_STATE_PLAIN);
+	octm_host_wake_outcome(part, false);
+	return 0;
+}
