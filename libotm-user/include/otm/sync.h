@@ -1,0 +1,7 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef OTM_SYNC_H
+#define OTM_SYNC_H
+
+#include <otm/region.h>
+
+#endif

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: MIT
+/* Errors in words. */
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "internal.h"
+
+static __thread char open_error[640];
+
+/* Record why a region could not be opened. Returns @error. */
+int otmi_open_failed(int error, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(open_error, sizeof(open_error), format, args);
+	va_end(args);
+	return error;
+}
+
+const char *otm_open_error(void)
+{
+	return open_error;
+}
+
+const char *otm_strerror(int error)
+{
+	const char *text;
+
+	switch (error) {
+	case -ECANCELED:
+		return "the transaction was aborted";
+	case -EAGAIN:
+		return "the work was undone and should be run again";
+	case -ETIMEDOUT:
+		return "the deadline passed";
+	case -EDEADLK:
+		return "not allowed inside an isolated block, or a retry that nothing could wake";
+	case -EXDEV:
+		return "already inside a construct of another region";
+	case -ESRCH:
+		return "there is no such transaction";
+	case -ERANGE:
+		return "outside the region";
+	case -EMEDIUMTYPE:
+		return "a region must be a file on tmpfs, such as /dev/shm, or a memfd";
+	case -ENODATA:
+		return "the region's file is empty or too short";
+	case -ENOSPC:
+		return "no space is left in the region or on its tmpfs";
+	case -EUSERS:
+		return "too many participants; see /sys/module/octm/parameters";
+	case -EDQUOT:
+		return "too many pages or transactions in use; see /sys/module/octm/parameters";
+	case -ELOOP:
+		return "branches nest too deeply; see /sys/module/octm/parameters";
+	case -ENOBUFS:
+		return "too much changed during the committed read";
+	case -ENODEV:
+		return OTM_DEVICE " cannot be used; \"octmctl doctor\" says why";
+	default:
+		text = error <= 0 && error > -4096 ? strerrordesc_np(-error) : NULL;
+		return text ? text : "unknown error";
+	}
+}
+
+const char *otm_cause_name(uint32_t cause)
+{
+	static const char * const names[] = {
+		"none", "member", "died", "deadline", "operator", "restart", "error"
+	};
+
+	return cause < sizeof(names) / sizeof(names[0]) ? names[cause] : "unknown";
+}
