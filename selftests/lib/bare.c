@@ -112,7 +112,7 @@ int bare_block_cancel(const struct bare *bare)
 	return bare_call(bare, OCTM_IOC_BLOCK_CANCEL, NULL);
 }
 
-static __thread sigjmp_buf *volatile catcher;
+static __thread sigjmp_buf * volatile catcher;
 
 static void on_sigbus(int number)
 {
