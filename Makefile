@@ -7,7 +7,9 @@ KDIR ?= /lib/modules/$(shell uname -r)/build
 
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
-WARNINGS := -Wall -Wextra -Werror -Wshadow -Wformat=2 -Wundef
+# Another compiler's warnings must not break a user's build.
+WERROR ?= $(if $(filter guest,$(MAKECMDGOALS)),-Werror)
+WARNINGS := -Wall -Wextra $(WERROR) -Wshadow -Wformat=2 -Wundef
 OTM_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DOTM_VERSION='"$(VERSION)"' \
 	-Iuapi -Ilibotm-user/include
 OTM_CFLAGS := -std=gnu11 -pthread $(WARNINGS) -Wmissing-prototypes -Wstrict-prototypes
