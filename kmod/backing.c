@@ -50,21 +50,20 @@ void octm_host_timer(struct octm_region *region, ktime_t when)
 	hrtimer_start(&octm_region_backing(region)->timer, when, HRTIMER_MODE_ABS);
 }
 
-static struct octm_backing *octm_backing_find_or_add(struct inode *inode)
+static struct octm_backing *octm_backing_find(const struct inode *inode)
 {
 	struct octm_backing *backing;
 
 	lockdep_assert_held(&octm_backings_lock);
 
-	hash_for_each_possible(octm_backings, backing, table_link, (unsigned long)inode) {
-		if (backing->inode == inode) {
-			kref_get(&backing->clients);
+	hash_for_each_possible(octm_backings, backing, table_link, (unsigned long)inode)
+		if (backing->inode == inode)
 			return backing;
-		}
-	}
-	backing = octm_host_alloc(sizeof(*backing));
-	if (!backing)
-		return NULL;
+	return NULL;
+}
+
+static void octm_backing_add(struct octm_backing *backing, struct inode *inode)
+{
 	octm_region_init(&backing->region);
 	backing->inode = inode;
 	kref_init(&backing->clients);
@@ -74,6 +73,25 @@ static struct octm_backing *octm_backing_find_or_add(struct inode *inode)
 	INIT_LIST_HEAD(&backing->snapshots);
 	hash_add(octm_backings, &backing->table_link, (unsigned long)inode);
 	atomic_long_inc(&octm_totals.regions);
+}
+
+/* Allocating comes first, so that a caller whose cgroup is throttled delays nobody. */
+static struct octm_backing *octm_backing_get(struct inode *inode)
+{
+	struct octm_backing *fresh = octm_host_alloc(sizeof(*fresh)), *backing;
+
+	if (!fresh)
+		return NULL;
+	mutex_lock(&octm_backings_lock);
+	backing = octm_backing_find(inode);
+	if (backing)
+		kref_get(&backing->clients);
+	else
+		octm_backing_add(fresh, inode);
+	mutex_unlock(&octm_backings_lock);
+	if (!backing)
+		return fresh;
+	octm_host_free(fresh, sizeof(*fresh));
 	return backing;
 }
 
@@ -146,12 +164,9 @@ static int octm_file_check(struct file *file, u64 *size)
 
 static int octm_client_join_region(struct octm_client *client, struct inode *inode)
 {
-	struct octm_backing *backing;
+	struct octm_backing *backing = octm_backing_get(inode);
 	int err;
 
-	mutex_lock(&octm_backings_lock);
-	backing = octm_backing_find_or_add(inode);
-	mutex_unlock(&octm_backings_lock);
 	if (!backing)
 		return -ENOMEM;
 

@@ -25,6 +25,7 @@ union octm_args {
 	struct octm_block_begin block;
 	struct octm_branch branch;
 	struct octm_hold hold;
+	struct octm_probe probe;
 	struct octm_read read;
 	struct octm_list list;
 	struct octm_stats stats;
@@ -305,7 +306,7 @@ static int octm_ioctl_hold(struct octm_client *client, union octm_args *args)
 	struct octm_access access = {
 		.part = &client->part,
 		.index = hold->offset >> PAGE_SHIFT,
-		.flags = OCTM_ACCESS_AVOID,
+		.flags = OCTM_ACCESS_BLOCK | OCTM_ACCESS_AVOID,
 	};
 	int ret;
 
@@ -315,8 +316,13 @@ static int octm_ioctl_hold(struct octm_client *client, union octm_args *args)
 		return -ERANGE;
 	if (hold->flags & OCTM_HOLD_NOWAIT)
 		access.flags |= OCTM_ACCESS_NOWAIT;
-	ret = octm_block_check(&client->part) ?: octm_access_try(&access);
+	ret = octm_access_try(&access);
 	return ret == OCTM_WAIT ? octm_sleep_for_page(&access, TASK_INTERRUPTIBLE) : ret;
+}
+
+static int octm_ioctl_probe(struct octm_client *client, union octm_args *args)
+{
+	return octm_retry_probe(&client->part, args->probe.id);
 }
 
 static int octm_ioctl_read(struct octm_client *client, union octm_args *args)
@@ -393,6 +399,7 @@ static const struct octm_command octm_commands[] = {
 	OCTM_COMMAND(LIST, octm_ioctl_list, OCTM_ATTACHED),
 	OCTM_COMMAND(STATS, octm_ioctl_stats, OCTM_ATTACHED | OCTM_LOCKED),
 	OCTM_COMMAND(SUBSCRIBE, octm_ioctl_subscribe, OCTM_ATTACHED),
+	OCTM_COMMAND(PROBE, octm_ioctl_probe, OCTM_WRITER | OCTM_LOCKED),
 };
 
 /* The size may differ from ours: a newer caller's structs are larger. */

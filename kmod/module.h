@@ -6,9 +6,9 @@
  * is a region with the file behind it. The descriptor, each mapping and each
  * sleeping fault hold the client's file, and clients hold their backing.
  *
- * Lock order: client->lock, mmap_lock, the table of backings, the region's lock,
- * then a lane's lock or the table of users. User memory may lie in a region, so
- * it is touched under client->lock alone.
+ * Lock order: client->lock, mmap_lock, the region's lock, a lane's lock. The tables
+ * of backings and of users have locks under which no other is taken. User memory
+ * may lie in a region, so it is touched under client->lock alone.
  */
 #ifndef OCTM_MODULE_H
 #define OCTM_MODULE_H

@@ -33,10 +33,9 @@ enum octm_state {
 	OCTM_STATE_PLAIN	= 0,
 	OCTM_STATE_PRIMARY	= 1,
 	OCTM_STATE_SECONDARY	= 2,
-	/* In the rest, accesses are refused. */
-	OCTM_STATE_VOTED	= 3,
-	OCTM_STATE_COMMITTED	= 4,	/* until OCTM_IOC_ACK */
-	OCTM_STATE_ABORTED	= 5,	/* until OCTM_IOC_ACK */
+	OCTM_STATE_VOTED	= 3,	/* accesses are refused */
+	OCTM_STATE_COMMITTED	= 4,	/* accesses may be refused, until OCTM_IOC_ACK */
+	OCTM_STATE_ABORTED	= 5,	/* accesses are refused, until OCTM_IOC_ACK */
 };
 
 /* Why a transaction aborted, and what the value beside the cause means. */
@@ -61,7 +60,7 @@ enum octm_block_state {
 /**
  * struct octm_status - the status page
  * @state: an enum octm_state; written last, so load it with acquire order
- * @block: an enum octm_block_state; likewise
+ * @block: an enum octm_block_state; likewise. An abort shows in @state first
  * @txn: the id of the participant's current or last transaction
  * @epoch: how many times it has begun or joined a transaction
  * @value: with @cause, the reason for its last abort
@@ -71,6 +70,7 @@ enum octm_block_state {
  * @fault_error: why the last refused access was refused, as a positive errno;
  *	EINPROGRESS means that it would have joined, under OCTM_MODE_ASK
  * @reserved: zero
+ * @id: the participant's own, for OCTM_IOC_PROBE; random, and never 0
  */
 struct octm_status {
 	__u32 state;
@@ -82,6 +82,7 @@ struct octm_status {
 	__u32 block_error;
 	__u32 fault_error;
 	__u32 reserved;
+	__aligned_u64 id;
 };
 
 #define OCTM_INFO_ATTACHED	(1U << 0)
@@ -201,6 +202,11 @@ struct octm_hold {
 	__u32 reserved;
 };
 
+/* If it lives, its death counts as a change for a retry of the caller's block. */
+struct octm_probe {
+	__aligned_u64 id;	/* from a status page */
+};
+
 struct octm_read {
 	__aligned_u64 offset;
 	__aligned_u64 length;
@@ -232,7 +238,7 @@ enum octm_waits {
 };
 
 #define OCTM_PART_OBSERVER	(1U << 0)
-#define OCTM_PART_WROTE		(1U << 1)
+#define OCTM_PART_WROTE		(1U << 1)	/* exact for a secondary; a primary's may go unseen */
 
 struct octm_part_info {
 	__aligned_u64 txn;		/* 0 if it is in none */
@@ -346,5 +352,7 @@ struct octm_event {
 #define OCTM_IOC_LIST		_IOWR(OCTM_IOC_TYPE, 0x15, struct octm_list)
 #define OCTM_IOC_STATS		_IOR(OCTM_IOC_TYPE, 0x16, struct octm_stats)
 #define OCTM_IOC_SUBSCRIBE	_IO(OCTM_IOC_TYPE, 0x17)
+/* Returns 1 if the region has a living participant with this id, or else 0. */
+#define OCTM_IOC_PROBE		_IOW(OCTM_IOC_TYPE, 0x18, struct octm_probe)
 
 #endif /* _UAPI_LINUX_OCTM_H */

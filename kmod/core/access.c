@@ -194,7 +194,8 @@ int octm_access_try(struct octm_access *access)
 
 	if (!part->mapped)
 		return -ENXIO;
-	ret = in_block ? octm_block_check(part) : octm_part_check_active(part);
+	ret = in_block || access->flags & OCTM_ACCESS_BLOCK ?
+	      octm_block_check(part) : octm_part_check_active(part);
 	if (ret)
 		return ret;
 	page = octm_page_get(region, access->index);

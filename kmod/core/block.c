@@ -28,10 +28,7 @@ void octm_block_set_state(struct octm_part *part, enum octm_block_state state, i
 	/* Pairs with user space's acquire, as for the participant's state. */
 	smp_store_release(&part->status->block, state);
 	octm_restart_recount(part);
-
-	/* Other threads of the participant wait under the old state, with its ticket. */
-	if (!list_empty(&part->waiters))
-		octm_host_wake(part);
+	octm_queue_wake_own(part);
 }
 
 /* 0 if the participant's block is running, or else why not. */
@@ -68,6 +65,8 @@ int octm_block_begin(struct octm_part *part, ktime_t deadline, const struct octm
 	if (block->error != -EAGAIN || !block->ticket)
 		block->ticket = octm_region_ticket(part->region);
 	block->guesses = 0;
+	block->probing = false;
+	block->outdated = false;
 	octm_alarm_set(part->region, &block->deadline, deadline);
 	octm_block_set_state(part, OCTM_BLOCK_RUNNING, 0);
 	block->as_declared = octm_decl_take(part, decl);
@@ -177,6 +176,7 @@ void octm_block_undo(struct octm_part *part, int error)
 static void octm_block_clear(struct octm_part *part)
 {
 	octm_alarm_set(part->region, &part->block.deadline, 0);
+	part->block.slept = false;
 	octm_block_set_state(part, OCTM_BLOCK_NONE, 0);
 }
 
@@ -247,6 +247,19 @@ void octm_block_publish(struct octm_part *part)
 	octm_block_clear(part);
 }
 
+/* Its transaction may have committed, or its mode changed, since it took the page. */
+static bool octm_block_joins_unwillingly(const struct octm_part *part)
+{
+	const struct octm_use *use;
+
+	if (part->txn || part->mode != OCTM_MODE_WAIT)
+		return false;
+	list_for_each_entry(use, &part->block.holds, hold_link)
+		if (use->txn)
+			return true;
+	return false;
+}
+
 /* Finish the block. Returns 1 if that joined a transaction, or else 0. */
 int octm_block_end(struct octm_part *part)
 {
@@ -255,6 +268,8 @@ int octm_block_end(struct octm_part *part)
 
 	if (octm_alarm_overdue(&block->deadline))
 		octm_block_undo(part, -ETIMEDOUT);
+	else if (!block->depth && octm_block_joins_unwillingly(part))
+		octm_block_undo(part, -EAGAIN);
 	ret = octm_block_check(part);
 	if (ret)
 		return ret;

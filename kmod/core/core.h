@@ -73,6 +73,7 @@ int octm_block_branch(struct octm_part *part, enum octm_branch_op op);
 
 /* retry.c */
 int octm_retry_sleep(struct octm_part *part, ktime_t deadline, bool until_commit);
+int octm_retry_probe(struct octm_part *part, u64 id);
 
 /* lane.c: without the lock. If they return false, make the ordinary call. */
 bool octm_lane_begin(struct octm_part *part, const struct octm_decl *decl);

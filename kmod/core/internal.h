@@ -41,7 +41,7 @@ static inline bool octm_is_elder(u64 ticket, const struct octm_part *part,
 	return (unsigned long)part < (unsigned long)other;
 }
 
-/* quota.c */
+/* quota.c: these two without the lock. */
 struct octm_user *octm_user_get(struct octm_region *region, u32 uid);
 void octm_users_put(struct octm_region *region);
 
@@ -60,6 +60,7 @@ struct octm_page *octm_page_find(struct octm_region *region, u32 index);
 struct octm_page *octm_page_get(struct octm_region *region, u32 index);
 void octm_pages_release(struct octm_region *region);
 struct octm_use *octm_use_get(struct octm_part *part, struct octm_page *page);
+struct page *octm_use_finished(const struct octm_use *use);
 void octm_use_put(struct octm_region *region, struct octm_use *use);
 
 /* map.c */
@@ -86,6 +87,8 @@ int octm_queue_wait(struct octm_access *access, struct octm_use *use, enum octm_
 bool octm_queue_may_hold(struct octm_access *access, struct octm_use *use);
 void octm_queue_pass_on(struct octm_use *use);
 void octm_queue_wake_abstainers(struct octm_use *use);
+void octm_queue_wake_own(struct octm_part *part);
+unsigned long octm_leases_idle(const struct octm_region *region);
 void octm_lease_grant(struct octm_part *part, struct octm_use *use);
 void octm_lease_drop(struct octm_part *part);
 
@@ -122,6 +125,7 @@ void octm_block_discard(struct octm_part *part);
 /* retry.c */
 void octm_retry_unwatch(struct octm_part *part);
 void octm_retry_wake(struct octm_use *use);
+void octm_retry_wake_probers(struct octm_part *dead);
 
 /* lane.c */
 void octm_lane_note(struct octm_part *part, const struct octm_decl *decl);

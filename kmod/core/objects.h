@@ -61,8 +61,9 @@ struct octm_limits {
 };
 
 struct octm_user {
+	struct list_head link;		/* guarded by the lock of the table of users */
+	unsigned int regions;		/* likewise */
 	u32 uid;
-	unsigned int regions;		/* guarded by the lock of the table of users */
 	atomic_long_t used[OCTM_NR_QUOTAS];
 };
 
@@ -161,6 +162,9 @@ struct octm_block {
 	struct list_head log;		/* its copies, newest first */
 	u32 nr_holds, nr_copies, depth, guesses;
 	bool as_declared;		/* it holds the declared pages and no others */
+	bool probing;			/* it has found a participant alive */
+	bool outdated;			/* and one that was probed has died since */
+	bool slept;			/* in retry, and has not finished since */
 	struct octm_alarm deadline;
 	struct octm_watch *watches;	/* while asleep */
 	u32 nr_watches;
@@ -195,11 +199,13 @@ struct octm_part {
 	struct octm_region *region;
 	struct octm_user *user;
 	struct octm_status *status;
+	u64 id;
 	u64 size;
 	bool observer;
 
 	struct list_head link;
 	bool mapped;
+	bool probed;			/* a block has found it alive */
 	enum octm_join_mode mode;
 	struct list_head maps;
 	struct list_head waiters;
@@ -228,7 +234,7 @@ struct octm_region_stats {
 struct octm_region {
 	struct mutex lock;		/* nests inside mmap_lock, outside a lane's lock */
 	struct xarray chunks;
-	struct xarray users;		/* all who ever attached: payers outlive participants */
+	struct list_head accounts;	/* guarded by the lock of the table of users */
 	struct list_head parts;
 	struct list_head txns;
 	u64 clock;			/* the last ticket; lanes read it without the lock */
@@ -249,6 +255,7 @@ struct octm_region {
 #define OCTM_ACCESS_HINT	(1U << 2)	/* it may never happen */
 #define OCTM_ACCESS_AVOID	(1U << 3)	/* -EBUSY rather than join or merge */
 #define OCTM_ACCESS_NOWAIT	(1U << 4)	/* -EALREADY rather than wait for a block */
+#define OCTM_ACCESS_BLOCK	(1U << 5)	/* refused outside a block */
 
 /* One attempt to reach a page, from its first try to its last. */
 struct octm_access {

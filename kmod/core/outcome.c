@@ -62,7 +62,7 @@ void octm_txn_abort(struct octm_region *region, struct octm_txn *txn, enum octm_
 		WRITE_ONCE(member->status->value, value);
 		octm_txn_remove(member, OCTM_STATE_ABORTED, -ECANCELED);
 		octm_block_discard(member);
-		octm_host_wake(member);
+		cond_resched();
 	}
 	list_for_each_entry_safe(use, next_use, &txn->claims, claim_link) {
 		/* An outsider's unfinished block has seen what is being retracted. */

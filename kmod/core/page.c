@@ -76,22 +76,26 @@ struct octm_page *octm_page_get(struct octm_region *region, u32 index)
 	return page;
 }
 
+/* The frame with the page's value apart from any unfinished block. */
+struct page *octm_use_finished(const struct octm_use *use)
+{
+	const struct octm_copy *copy = use->saved;
+
+	while (copy && copy->below)
+		copy = copy->below;
+	return copy ? copy->frame : use->page->frame;
+}
+
 /* The paper's heap: the frame with the page's committed value, or NULL if the file has it. */
 struct page *octm_page_committed(struct octm_region *region, u32 index)
 {
 	const struct octm_page *page = octm_page_find(region, index);
-	const struct octm_copy *copy;
 
 	if (!octm_page_is_current(page))
 		return NULL;
 	if (!page->use)
 		return page->frame;
-	if (page->use->undo)
-		return page->use->undo->frame;
-	for (copy = page->use->saved; copy; copy = copy->below)
-		if (!copy->below)
-			return copy->frame;
-	return page->frame;
+	return page->use->undo ? page->use->undo->frame : octm_use_finished(page->use);
 }
 
 void octm_pages_release(struct octm_region *region)

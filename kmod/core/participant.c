@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A participant's life: attaching, its published state, leaving and death. */
 
+#include <linux/random.h>
+
 #include "internal.h"
 
 static enum octm_quota octm_part_quota(const struct octm_part *part)
@@ -11,14 +13,18 @@ static enum octm_quota octm_part_quota(const struct octm_part *part)
 /* @part is zeroed but for its status, size and observer fields. */
 int octm_part_attach(struct octm_part *part, struct octm_region *region, u32 uid)
 {
-	int err = -ENOMEM;
+	int err;
 
-	mutex_lock(&region->lock);
 	part->user = octm_user_get(region, uid);
-	if (part->user)
-		err = octm_quota_charge(region, part->user, octm_part_quota(part));
+	if (!part->user)
+		return -ENOMEM;
+	mutex_lock(&region->lock);
+	err = octm_quota_charge(region, part->user, octm_part_quota(part));
 	if (!err) {
 		part->region = region;
+		/* Ids are stored in regions, which outlive the module and any counter. */
+		part->id = (u64)get_random_u32() << 32 | get_random_u32() | 1;
+		part->status->id = part->id;
 		INIT_LIST_HEAD(&part->maps);
 		INIT_LIST_HEAD(&part->waiters);
 		octm_block_init(&part->block);
@@ -64,6 +70,7 @@ void octm_part_set_state(struct octm_part *part, enum octm_state state)
 	/* Pairs with user space's acquire: the rest of the status is then current. */
 	smp_store_release(&part->status->state, state);
 	octm_restart_recount(part);
+	octm_queue_wake_own(part);
 }
 
 /* May it work on the region, as far as its transaction is concerned? */
@@ -107,7 +114,8 @@ void octm_part_die(struct octm_part *part)
 		octm_txn_abort(part->region, part->txn, OCTM_CAUSE_DIED, 0, part);
 	else if (part->txn)
 		octm_txn_remove(part, OCTM_STATE_PLAIN, -ESRCH);
-	octm_host_wake(part);
+	octm_retry_wake_probers(part);
+	octm_queue_wake_own(part);
 }
 
 /* A clean detach: its stores and its vote stay with the transaction, and it is plain. */
@@ -120,8 +128,8 @@ int octm_part_leave(struct octm_part *part)
 	if (part->txn) {
 		octm_map_revoke_all(part);
 		octm_txn_remove(part, OCTM_STATE_PLAIN, -ESRCH);
-	} else {
-		octm_part_set_state(part, OCTM_STATE_PLAIN);
+	} else if (part->state == OCTM_STATE_COMMITTED) {
+		octm_part_ack(part);
 	}
 	return 0;
 }

@@ -62,16 +62,36 @@ static ktime_t octm_leases_end(struct octm_use *use, const struct octm_part *par
 	return end;
 }
 
+/* How many pages have a use for nothing but leases, which linger until someone looks. */
+unsigned long octm_leases_idle(const struct octm_region *region)
+{
+	const struct octm_part *part;
+	unsigned long count = 0;
+
+	list_for_each_entry(part, &region->parts, link) {
+		const struct octm_use *use = part->lease.use;
+
+		count += use && use->leases.next == &part->lease.link && !use->txn && !use->holder &&
+			 list_empty(&use->turns) && list_empty(&use->abstainers) &&
+			 !octm_use_watched(use);
+	}
+	return count;
+}
+
 /* May the access's block take this page, which nobody holds? If not, it must wait. */
 bool octm_queue_may_hold(struct octm_access *access, struct octm_use *use)
 {
-	const struct octm_access *first =
-		list_first_entry_or_null(&use->turns, struct octm_access, use_link);
 	const struct octm_part *part = access->part;
+	const struct octm_access *other;
 
-	if (first && first->part != part &&
-	    octm_is_elder(first->ticket, first->part, part->block.ticket, part))
-		return false;
+	/* Another thread of its own may be queued under an older ticket, which gives no right. */
+	list_for_each_entry(other, &use->turns, use_link) {
+		if (other->part == part)
+			continue;
+		if (octm_is_elder(other->ticket, other->part, part->block.ticket, part))
+			return false;
+		break;
+	}
 	access->until = octm_leases_end(use, part);
 	return !access->until;
 }
@@ -141,4 +161,11 @@ void octm_queue_wake_abstainers(struct octm_use *use)
 
 	list_for_each_entry(access, &use->abstainers, use_link)
 		octm_host_wake(access->part);
+}
+
+/* The participant has changed, and its other threads may wait for what no longer holds. */
+void octm_queue_wake_own(struct octm_part *part)
+{
+	if (!list_empty(&part->waiters))
+		octm_host_wake(part);
 }

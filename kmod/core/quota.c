@@ -26,8 +26,14 @@ struct octm_limits octm_limits = {
 	.grace_ms = 10,
 };
 
-static DEFINE_MUTEX(octm_users_lock);	/* nests inside a region's lock */
-static DEFINE_XARRAY(octm_users);
+/* A region keeps every user who has attached, because a payer outlives its participants. */
+struct octm_account {
+	struct list_head link;
+	struct octm_user *user;
+};
+
+static DEFINE_MUTEX(octm_users_lock);	/* taken alone */
+static LIST_HEAD(octm_users);
 
 static int octm_quota_error(enum octm_quota quota)
 {
@@ -57,62 +63,70 @@ void octm_quota_refund(struct octm_region *region, struct octm_user *user, enum 
 	atomic_long_dec(&user->used[quota]);
 }
 
-static struct octm_user *octm_user_find_or_add(u32 uid)
+/* Takes *@spare if the user is new. */
+static struct octm_user *octm_user_find_or_add(u32 uid, struct octm_user **spare)
 {
-	struct octm_user *user = xa_load(&octm_users, uid);
+	struct octm_user *user;
 
-	lockdep_assert_held(&octm_users_lock);
-
-	if (user)
-		return user;
-	user = octm_host_alloc(sizeof(*user));
-	if (!user)
-		return NULL;
+	list_for_each_entry(user, &octm_users, link)
+		if (user->uid == uid)
+			return user;
+	user = *spare;
+	*spare = NULL;
 	user->uid = uid;
-	if (xa_insert(&octm_users, uid, user, OCTM_GFP)) {
-		octm_host_free(user, sizeof(*user));
-		return NULL;
-	}
+	list_add(&user->link, &octm_users);
 	return user;
 }
 
-static void octm_user_put(struct octm_user *user)
+static bool octm_region_has_account(const struct octm_region *region, const struct octm_user *user)
 {
-	mutex_lock(&octm_users_lock);
-	if (!--user->regions) {
-		xa_erase(&octm_users, user->uid);
-		octm_host_free(user, sizeof(*user));
-	}
-	mutex_unlock(&octm_users_lock);
+	const struct octm_account *account;
+
+	list_for_each_entry(account, &region->accounts, link)
+		if (account->user == user)
+			return true;
+	return false;
 }
 
-/* The user's record, which lasts as long as the region; NULL without memory. */
+/*
+ * The user's record, which lasts as long as the region; NULL without memory. It is
+ * allocated under no lock, so that a caller whose cgroup is throttled delays nobody.
+ */
 struct octm_user *octm_user_get(struct octm_region *region, u32 uid)
 {
-	struct octm_user *user = xa_load(&region->users, uid);
+	struct octm_account *account = octm_host_alloc(sizeof(*account));
+	struct octm_user *spare = octm_host_alloc(sizeof(*spare));
+	struct octm_user *user = NULL;
 
-	if (user)
-		return user;
-
-	mutex_lock(&octm_users_lock);
-	user = octm_user_find_or_add(uid);
-	if (user)
-		user->regions++;
-	mutex_unlock(&octm_users_lock);
-
-	if (user && xa_insert(&region->users, uid, user, OCTM_GFP)) {
-		octm_user_put(user);
-		return NULL;
+	if (account && spare) {
+		mutex_lock(&octm_users_lock);
+		user = octm_user_find_or_add(uid, &spare);
+		if (!octm_region_has_account(region, user)) {
+			user->regions++;
+			account->user = user;
+			list_add(&account->link, &region->accounts);
+			account = NULL;
+		}
+		mutex_unlock(&octm_users_lock);
 	}
+	if (account)
+		octm_host_free(account, sizeof(*account));
+	if (spare)
+		octm_host_free(spare, sizeof(*spare));
 	return user;
 }
 
 void octm_users_put(struct octm_region *region)
 {
-	struct octm_user *user;
-	unsigned long uid;
+	struct octm_account *account, *next;
 
-	xa_for_each(&region->users, uid, user)
-		octm_user_put(user);
-	xa_destroy(&region->users);
+	mutex_lock(&octm_users_lock);
+	list_for_each_entry_safe(account, next, &region->accounts, link) {
+		if (!--account->user->regions) {
+			list_del(&account->user->link);
+			octm_host_free(account->user, sizeof(*account->user));
+		}
+		octm_host_free(account, sizeof(*account));
+	}
+	mutex_unlock(&octm_users_lock);
 }

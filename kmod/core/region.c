@@ -7,7 +7,7 @@ void octm_region_init(struct octm_region *region)
 {
 	mutex_init(&region->lock);
 	xa_init_flags(&region->chunks, XA_FLAGS_ACCOUNT);
-	xa_init_flags(&region->users, XA_FLAGS_ACCOUNT);
+	INIT_LIST_HEAD(&region->accounts);
 	INIT_LIST_HEAD(&region->parts);
 	INIT_LIST_HEAD(&region->txns);
 	INIT_LIST_HEAD(&region->pool);
@@ -52,7 +52,8 @@ void octm_region_stats(const struct octm_part *part, struct octm_stats *stats)
 	stats->participants = region->used[OCTM_QUOTA_PARTICIPANTS];
 	stats->observers = region->used[OCTM_QUOTA_OBSERVERS];
 	stats->touched_pages = region->nr_frames;
-	stats->busy_pages = region->used[OCTM_QUOTA_PAGES] - region->nr_lane_holds;
+	stats->busy_pages = region->used[OCTM_QUOTA_PAGES] - region->nr_lane_holds -
+			    octm_leases_idle(region);
 	stats->undo_pages = region->used[OCTM_QUOTA_UNDO] - region->nr_lane_copies;
 	stats->pool_pages = region->nr_pooled + region->nr_lane_copies;
 }

@@ -12,10 +12,8 @@
 
 #define OCTM_GRACE_MAX_SHIFT 7U
 
-static bool octm_restart_is_awake(const struct octm_part *part)
+static bool octm_restart_matters(const struct octm_part *part)
 {
-	if (part->block.state == OCTM_BLOCK_ASLEEP)
-		return false;
 	return part->state == OCTM_STATE_PRIMARY ||
 	       (part->state == OCTM_STATE_SECONDARY && part->wrote);
 }
@@ -23,7 +21,8 @@ static bool octm_restart_is_awake(const struct octm_part *part)
 /* Call whenever a participant's state, its block's state or "wrote" changes. */
 void octm_restart_recount(struct octm_part *part)
 {
-	bool awake = octm_restart_is_awake(part);
+	/* A wake-up that only leads to another retry must not renew the grace period. */
+	bool awake = octm_restart_matters(part) && !part->block.slept;
 
 	if (!part->txn)
 		return;
@@ -50,16 +49,35 @@ void octm_restart_consider(struct octm_region *region, struct octm_txn *txn)
 		octm_alarm_set(region, &txn->grace, ktime_get() + octm_restart_grace(txn));
 }
 
-/* If nobody is kept waiting, the next to fall asleep on one of its pages starts a new period. */
-void octm_restart_ring(struct octm_region *region, struct octm_alarm *alarm)
+static bool octm_restart_all_sleep(const struct octm_txn *txn)
 {
-	struct octm_txn *txn = container_of(alarm, struct octm_txn, grace);
+	const struct octm_part *member;
+
+	list_for_each_entry(member, &txn->members, member_link)
+		if (octm_restart_matters(member) && member->block.state != OCTM_BLOCK_ASLEEP)
+			return false;
+	return true;
+}
+
+static bool octm_restart_keeps_waiting(const struct octm_txn *txn)
+{
 	const struct octm_use *use;
 
 	list_for_each_entry(use, &txn->claims, claim_link) {
-		if (octm_use_watched(use) && use->undo && octm_copy_differs(use->undo)) {
-			octm_txn_abort(region, txn, OCTM_CAUSE_RESTART, 0, NULL);
-			return;
-		}
+		if (!octm_use_watched(use) || !use->undo)
+			continue;
+		if (use->undo->stored ||
+		    !octm_host_frame_same(use->undo->frame, octm_use_finished(use)))
+			return true;
 	}
+	return false;
+}
+
+/* If this is not the moment, the next to fall asleep in it or on its pages starts a new period. */
+void octm_restart_ring(struct octm_region *region, struct octm_alarm *alarm)
+{
+	struct octm_txn *txn = container_of(alarm, struct octm_txn, grace);
+
+	if (octm_restart_all_sleep(txn) && octm_restart_keeps_waiting(txn))
+		octm_txn_abort(region, txn, OCTM_CAUSE_RESTART, 0, NULL);
 }

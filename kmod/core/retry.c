@@ -66,11 +66,13 @@ int octm_retry_sleep(struct octm_part *part, ktime_t deadline, bool until_commit
 		octm_block_discard(part);
 		return -ESRCH;
 	}
+	if (block->state == OCTM_BLOCK_RUNNING && block->outdated)
+		octm_block_undo(part, -EAGAIN);
 	if (block->state == OCTM_BLOCK_UNDONE)
 		return 0;
 
 	if (block->state == OCTM_BLOCK_RUNNING) {
-		if (!block->nr_holds && !deadline && !part->txn)
+		if (!block->nr_holds && !block->probing && !deadline && !part->txn)
 			return -EDEADLK;
 		err = octm_retry_watch(part);
 		if (err)
@@ -78,6 +80,7 @@ int octm_retry_sleep(struct octm_part *part, ktime_t deadline, bool until_commit
 		octm_block_roll_back(part);
 		/* Kept through a sleep, its age would let it undo the same block for ever. */
 		block->ticket = 0;
+		block->slept = true;
 		octm_alarm_set(part->region, &block->deadline, deadline);
 		octm_block_set_state(part, OCTM_BLOCK_ASLEEP, 0);
 		octm_count(part, retries);
@@ -92,4 +95,39 @@ void octm_retry_wake(struct octm_use *use)
 	while (octm_use_watched(use))
 		octm_block_undo(list_first_entry(&use->watches, struct octm_watch, link)->part,
 				-EAGAIN);
+}
+
+/* Is the participant @id alive? If it is, its death will end a retry of the caller's block. */
+int octm_retry_probe(struct octm_part *part, u64 id)
+{
+	struct octm_part *other;
+
+	list_for_each_entry(other, &part->region->parts, link) {
+		if (other->id != id || !other->mapped)
+			continue;
+		if (part->block.state == OCTM_BLOCK_RUNNING) {
+			other->probed = true;
+			part->block.probing = true;
+			part->block.as_declared = false;
+		}
+		return 1;
+	}
+	return 0;
+}
+
+/* Some of them may have probed another participant; running those again does no harm. */
+void octm_retry_wake_probers(struct octm_part *dead)
+{
+	struct octm_part *part;
+
+	if (!dead->probed)
+		return;
+	dead->probed = false;
+	list_for_each_entry(part, &dead->region->parts, link) {
+		if (!part->block.probing)
+			continue;
+		part->block.outdated = true;
+		if (part->block.state == OCTM_BLOCK_ASLEEP)
+			octm_block_undo(part, -EAGAIN);
+	}
 }

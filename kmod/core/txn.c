@@ -116,13 +116,13 @@ struct octm_txn *octm_txn_find(struct octm_region *region, u64 id)
 {
 	struct octm_txn *txn, *alias;
 
-	list_for_each_entry(txn, &region->txns, link) {
+	list_for_each_entry(txn, &region->txns, link)
 		if (txn->id == id)
 			return txn;
+	list_for_each_entry(txn, &region->txns, link)
 		list_for_each_entry(alias, &txn->aliases, link)
 			if (alias->id == id)
 				return txn;
-	}
 	return NULL;
 }
 
