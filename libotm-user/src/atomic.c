@@ -116,6 +116,11 @@ static int run_flattened(struct otm_part *part, otm_body_fn *body, void *arg)
 
 	if (part->atomic) {
 		ret = body(part->region, arg);
+	} else if (part->txn_open) {
+		/* An abort must leave the body, but not cross the frames of whoever called this. */
+		ret = run_body(part, body, arg);
+		if (ret < 0 && !otmi_give_up(part, ret))
+			return ret;
 	} else {
 		part->nr_flattened++;
 		ret = body(part->region, arg);

@@ -3,26 +3,48 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "internal.h"
 
-static __thread char open_error[640];
+/* Not a __thread buffer: dlopen() would have to fit it in the little static TLS that is spare. */
+static pthread_key_t open_error;
+static bool has_key;
+
+static void make_key(void)
+{
+	has_key = !pthread_key_create(&open_error, free);
+}
+
+static bool key_ready(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, make_key);
+	return has_key;
+}
 
 /* Record why a region could not be opened. Returns @error. */
 int otmi_open_failed(int error, const char *format, ...)
 {
+	char *text, *spent;
 	va_list args;
 
 	va_start(args, format);
-	vsnprintf(open_error, sizeof(open_error), format, args);
+	if (vasprintf(&text, format, args) < 0)
+		text = NULL;
 	va_end(args);
+	spent = key_ready() ? pthread_getspecific(open_error) : NULL;
+	free(has_key && !pthread_setspecific(open_error, text) ? spent : text);
 	return error;
 }
 
 const char *otm_open_error(void)
 {
-	return open_error;
+	const char *text = key_ready() ? pthread_getspecific(open_error) : NULL;
+
+	return text ? text : "no failure to open a region is on record";
 }
 
 const char *otm_strerror(int error)
@@ -42,6 +64,8 @@ const char *otm_strerror(int error)
 		return "already inside a construct of another region";
 	case -ESRCH:
 		return "there is no such transaction";
+	case -ENOMSG:
+		return "the branch retried; undo it and try the next";
 	case -ERANGE:
 		return "outside the region";
 	case -EMEDIUMTYPE:

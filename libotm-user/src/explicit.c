@@ -215,6 +215,9 @@ static int copy(struct otm_region *region, uint64_t offset, void *buffer, size_t
 		return -ERANGE;
 	if (part->block_spent)
 		return otmi_explicit_note(part, -EAGAIN);
+	/* A commit unmaps nothing, so the last voter's access would not fault. */
+	if (otmi_state(part) == OCTM_STATE_COMMITTED)
+		return -EBUSY;
 	if (!length)
 		return 0;
 	place = part->base + offset;

@@ -11,6 +11,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 #include <urcu/urcu-bp.h>
 
@@ -76,6 +77,19 @@ static int ask_for_abort_notice(int fd)
 	return 0;
 }
 
+/*
+ * A child that cannot take part still has its parent's pointers. Keep other mappings
+ * from where they point, and let the constructs that it is inside read a plain status.
+ */
+static void fence_off(const struct otm_part *part)
+{
+	const int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE;
+
+	(void)mmap((void *)part->status, sizeof(*part->status), PROT_READ, flags, -1, 0);
+	if (part->base)
+		(void)mmap(part->base, part->span, PROT_NONE, flags, -1, 0);
+}
+
 /* The child maps at the parent's address, so that the pointers it inherits stay good. */
 static void succeed(struct otm_part *part)
 {
@@ -104,6 +118,8 @@ static void succeed(struct otm_part *part)
 	}
 	if (err == -ECANCELED)
 		_exit(OTM_EXIT_ABORTED);
+	if (err < 0)
+		fence_off(part);
 }
 
 static void after_fork_in_child(void)

@@ -114,11 +114,14 @@ struct otm_thread {
 
 extern __thread struct otm_thread otmi_self __attribute__((tls_model("initial-exec")));
 
+/* @fd may be the error that a forked child met instead of a descriptor. */
 static inline int otmi_call(int fd, unsigned long request, const void *arg)
 {
 	int ret = ioctl(fd, request, arg);
 
-	return ret < 0 ? -errno : ret;
+	if (ret >= 0)
+		return ret;
+	return fd < 0 ? fd : -errno;
 }
 
 static inline enum octm_state otmi_state(const struct otm_part *part)

@@ -63,19 +63,19 @@ static int size_file(struct otm_region *region, uint64_t size)
 	return 0;
 }
 
-/* Takes over @file, also on failure. */
+/* Keeps a duplicate of @file: never a standard stream, or stray output would land in the region. */
 static int open_region(const char *name, int file, uint64_t size, unsigned int flags,
 		       struct otm_region **result)
 {
 	struct otm_region *region = calloc(1, sizeof(*region));
 	struct otm_part *part;
-	int err = -ENOMEM;
+	int err;
 
-	if (region) {
-		region->file = file;
-		region->flags = flags;
-		err = size_file(region, size);
-	}
+	if (!region)
+		return failed(-ENOMEM, name);
+	region->flags = flags;
+	region->file = fcntl(file, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+	err = region->file < 0 ? -errno : size_file(region, size);
 	if (!err)
 		err = otmi_parts_init();
 	if (!err && !(flags & OTM_RDONLY)) {
@@ -88,8 +88,9 @@ static int open_region(const char *name, int file, uint64_t size, unsigned int f
 		*result = region;
 		return 0;
 	}
+	if (region->file >= 0)
+		close(region->file);
 	free(region);
-	close(file);
 	if (err == -ECANCELED)
 		return otmi_open_failed(err, "%s: the transaction around this program has ended",
 					name);
@@ -123,13 +124,15 @@ int otm_open(const char *path, uint64_t size, unsigned int flags, struct otm_reg
 	file = open(path, mode, 0600);
 	if (file < 0)
 		return otmi_open_failed(-errno, "%s: %m", path);
-	return open_region(path, file, size, flags, region);
+	err = open_region(path, file, size, flags, region);
+	close(file);
+	return err;
 }
 
 int otm_open_fd(int fd, uint64_t size, unsigned int flags, struct otm_region **region)
 {
 	char name[32];
-	int err, file;
+	int err;
 
 	snprintf(name, sizeof(name), "descriptor %d", fd);
 	if (!region || flags & OTM_EXCL)
@@ -139,10 +142,7 @@ int otm_open_fd(int fd, uint64_t size, unsigned int flags, struct otm_region **r
 		return err;
 	if (!(flags & OTM_RDONLY) && (fcntl(fd, F_GETFL) & O_ACCMODE) == O_RDONLY)
 		return otmi_open_failed(-EACCES, "%s is read-only; pass OTM_RDONLY", name);
-	file = fcntl(fd, F_DUPFD_CLOEXEC, 0);
-	if (file < 0)
-		return failed(-errno, name);
-	return open_region(name, file, size, flags, region);
+	return open_region(name, fd, size, flags, region);
 }
 
 int otm_close(struct otm_region *region)

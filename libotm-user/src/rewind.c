@@ -121,6 +121,7 @@ static __attribute__((noinline)) int run_scope(struct otm_part *part, otm_body_f
 		otmi_acknowledge(part);
 		return err;
 	}
+	otmi_handlers_settle(part);
 	return ret;
 }
 

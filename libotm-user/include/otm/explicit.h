@@ -63,7 +63,11 @@ int otm_block_cancel(struct otm_region *region);
 /* Undo the block and sleep until a page that it touched changes; then -EAGAIN. */
 int otm_block_retry(struct otm_region *region);
 
-/* orElse: begin a branch of the block, then keep or undo its stores. */
+/*
+ * orElse: begin a branch of the block, then keep or undo its stores. While one is
+ * open, a body that retries does not sleep: its call gives -ENOMSG, and the block
+ * goes on once the branch is undone.
+ */
 int otm_branch_begin(struct otm_region *region);
 int otm_branch_keep(struct otm_region *region);
 int otm_branch_undo(struct otm_region *region);
