@@ -20,6 +20,7 @@ $(HARNESS):
 
 $(B)/obj/selftests/%.o: OTM_CPPFLAGS += -Iselftests/lib -isystem $(B)/include
 $(call objects,$(C_SUITES)): $(HARNESS)
+$(call objects,$(C_SUITES)): OTM_CFLAGS += -Wno-missing-prototypes
 
 $(B)/obj/%.o: %.cc
 	@mkdir -p $(@D)
