@@ -360,6 +360,11 @@ static int octm_ioctl_subscribe(struct octm_client *client, union octm_args *arg
 	return octm_feed_subscribe(client);
 }
 
+static int octm_ioctl_attend(struct octm_client *client, union octm_args *args)
+{
+	return octm_part_attend(&client->part);
+}
+
 #define OCTM_ATTACHED	BIT(0)
 #define OCTM_WRITER	(BIT(1) | OCTM_ATTACHED)
 #define OCTM_LOCKED	BIT(2)		/* call it under octm_part_lock() */
@@ -400,6 +405,7 @@ static const struct octm_command octm_commands[] = {
 	OCTM_COMMAND(STATS, octm_ioctl_stats, OCTM_ATTACHED | OCTM_LOCKED),
 	OCTM_COMMAND(SUBSCRIBE, octm_ioctl_subscribe, OCTM_ATTACHED),
 	OCTM_COMMAND(PROBE, octm_ioctl_probe, OCTM_WRITER | OCTM_LOCKED),
+	OCTM_COMMAND(ATTEND, octm_ioctl_attend, OCTM_WRITER | OCTM_LOCKED),
 };
 
 /* The size may differ from ours: a newer caller's structs are larger. */

@@ -354,5 +354,7 @@ struct octm_event {
 #define OCTM_IOC_SUBSCRIBE	_IO(OCTM_IOC_TYPE, 0x17)
 /* Returns 1 if the region has a living participant with this id, or else 0. */
 #define OCTM_IOC_PROBE		_IOW(OCTM_IOC_TYPE, 0x18, struct octm_probe)
+/* For a secondary: its death aborts, as if it had written. */
+#define OCTM_IOC_ATTEND		_IO(OCTM_IOC_TYPE, 0x19)
 
 #endif /* _UAPI_LINUX_OCTM_H */

@@ -35,6 +35,7 @@ void octm_part_detach(struct octm_part *part);
 void octm_part_lock(struct octm_part *part);
 void octm_part_unlock(struct octm_part *part);
 void octm_part_die(struct octm_part *part);
+int octm_part_attend(struct octm_part *part);
 int octm_part_leave(struct octm_part *part);
 int octm_part_ack(struct octm_part *part);
 

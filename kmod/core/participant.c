@@ -93,7 +93,7 @@ static bool octm_part_left_work(const struct octm_part *part)
 	case OCTM_STATE_PRIMARY:
 		return true;
 	case OCTM_STATE_SECONDARY:
-		return part->wrote;
+		return part->wrote || part->attended;
 	case OCTM_STATE_VOTED:
 		return part->attended;
 	default:
@@ -116,6 +116,14 @@ void octm_part_die(struct octm_part *part)
 		octm_txn_remove(part, OCTM_STATE_PLAIN, -ESRCH);
 	octm_retry_wake_probers(part);
 	octm_queue_wake_own(part);
+}
+
+int octm_part_attend(struct octm_part *part)
+{
+	if (part->state != OCTM_STATE_SECONDARY)
+		return part->state == OCTM_STATE_ABORTED ? -ECANCELED : -ESRCH;
+	part->attended = true;
+	return 0;
 }
 
 /* A clean detach: its stores and its vote stay with the transaction, and it is plain. */
