@@ -110,6 +110,7 @@ struct otm_part {
 struct otm_thread {
 	struct otm_part *parts;
 	struct otm_part *inside;	/* whose jumping constructs it is in */
+	uint64_t attempts;		/* runs of a block's body; it names the current one */
 };
 
 extern __thread struct otm_thread otmi_self __attribute__((tls_model("initial-exec")));

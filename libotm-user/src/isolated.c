@@ -53,6 +53,7 @@ static int attempt(struct otm_part *part, struct otm_block *block, uint64_t dead
 	block->sleep_deadline = deadline;
 	part->block = block;
 	otmi_self.inside = part;
+	otmi_self.attempts++;
 	if (_setjmp(block->frame.jump))
 		ret = block->frame.error;
 	else

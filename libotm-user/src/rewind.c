@@ -89,7 +89,7 @@ bool otmi_can_rewind(const struct otm_part *part)
 static __attribute__((noinline, noreturn)) void restore(struct otm_checkpoint *checkpoint,
 							volatile char *floor)
 {
-	*floor = 0;
+	floor[0] = 0;
 	memcpy(checkpoint->low, checkpoint->copy, checkpoint->size);
 	_longjmp(checkpoint->jump, 1);
 }
