@@ -32,7 +32,7 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 all:
 
 # Each fragment adds to "all", or to "guest" for what only tests and examples need.
-include libotm-user/build.mk
+include libotm-user/build.mk scripts/packaging/build.mk
 include $(sort $(wildcard libotm-user/*/build.mk selftests/build.mk selftests/*/build.mk))
 
 $(B)/obj/%.o: %.c

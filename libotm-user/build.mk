@@ -6,13 +6,16 @@ LIB_LIBS := -lurcu-bp -lurcu-common
 LIB_OBJECTS := $(call objects,$(wildcard libotm-user/src/*.c libotm-user/src/*/*.c))
 LIBOTM := $(B)/lib/libotm.so
 TOOLS := $(notdir $(patsubst %/,%,$(sort $(dir $(wildcard libotm-user/tools/*/*.c)))))
+TOOL_PROGRAMS := $(TOOLS:%=$(B)/bin/%) $(TOOLS:%=$(B)/install/%)
 EXAMPLES := $(basename $(notdir $(wildcard libotm-user/examples/*.c)))
 
-# Programs in build/ find the library beside them; "make install" links without this.
+# Programs in build/bin find the library beside them. Those in build/install, which
+# "make install" copies, leave that to the loader.
 RPATH ?= -Wl,-rpath,'$$ORIGIN/../lib'
 LIBS = $(RPATH)
+$(B)/install/%: private override RPATH =
 
-all: $(LIBOTM) $(B)/lib/libotm.a $(TOOLS:%=$(B)/bin/%)
+all: $(LIBOTM) $(B)/lib/libotm.a $(TOOL_PROGRAMS)
 guest: $(EXAMPLES:%=$(B)/bin/otm-%)
 
 # A shadow stack cannot be rewound, so the library must not be marked as fit for one.
@@ -32,7 +35,7 @@ $(B)/lib/libotm.a: $(LIB_OBJECTS)
 	@mkdir -p $(@D)
 	$(Q)rm -f $@ && $(AR) rcs $@ $^
 
-$(TOOLS:%=$(B)/bin/%): $(B)/bin/%: $$(call objects,$$(wildcard libotm-user/tools/$$*/*.c)) $(LIBOTM)
+$(TOOL_PROGRAMS): $$(call objects,$$(wildcard libotm-user/tools/$$(@F)/*.c)) $(LIBOTM)
 	$(link)
 
 $(EXAMPLES:%=$(B)/bin/otm-%): $(B)/bin/otm-%: $(B)/obj/libotm-user/examples/%.o $(LIBOTM)
