@@ -163,6 +163,7 @@ static int __init octm_init(void)
 {
 	int err;
 
+	octm_copy_choose();
 	octm_fs = kern_mount(&octm_fs_type);
 	if (IS_ERR(octm_fs))
 		return PTR_ERR(octm_fs);
@@ -176,6 +177,7 @@ static void __exit octm_exit(void)
 {
 	misc_deregister(&octm_device);
 	kern_unmount(octm_fs);
+	octm_exit_flush();
 	WARN(atomic_long_read(&octm_totals.bytes), "octm: leaked %ld bytes\n",
 	     atomic_long_read(&octm_totals.bytes));
 }

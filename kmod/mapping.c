@@ -114,8 +114,10 @@ static void octm_vma_close(struct vm_area_struct *vma)
 	struct octm_client *client = vma->vm_private_data;
 
 	octm_part_lock(&client->part);
-	if (!--client->nr_vmas)
+	if (!--client->nr_vmas) {
 		octm_part_die(&client->part);
+		octm_exit_unwatch(client);
+	}
 	octm_part_unlock(&client->part);
 }
 
@@ -185,6 +187,8 @@ static int octm_mmap_region(struct octm_client *client, struct vm_area_struct *v
 		err = 0;
 	}
 	octm_part_unlock(part);
+	if (!err)
+		octm_exit_watch(client, vma->vm_mm);
 	return err;
 }
 

@@ -42,13 +42,3 @@ void octm_host_frame_free(struct page *frame)
 	atomic_long_sub(PAGE_SIZE, &octm_totals.bytes);
 	put_page(frame);
 }
-
-void octm_host_frame_copy(struct page *to, struct page *from)
-{
-	copy_page(page_address(to), page_address(from));
-}
-
-bool octm_host_frame_same(struct page *a, struct page *b)
-{
-	return !memcmp(page_address(a), page_address(b), PAGE_SIZE);
-}

@@ -24,6 +24,7 @@
 #include "core/core.h"
 #include "core/host.h"
 
+struct octm_exit;
 struct octm_feed;
 struct octm_snapshot;
 struct pid_namespace;
@@ -54,6 +55,10 @@ struct octm_client {
 	wait_queue_head_t outcome_wait;	/* for an outcome or an event */
 	struct fasync_struct *fasync;
 
+	/* Guarded by the mapping's mmap_lock. */
+	struct octm_exit *exit;
+	struct list_head exit_link;
+
 	/* Guarded by the region's lock. */
 	unsigned long address;		/* of the mapping; also read without the lock */
 	unsigned int nr_vmas;
@@ -79,6 +84,14 @@ bool octm_file_write_sealed(struct file *file);
 /* mapping.c */
 int octm_mmap(struct file *file, struct vm_area_struct *vma);
 struct vm_area_struct *octm_mapping_find(const struct octm_client *client);
+
+/* exit.c: under the mm's write lock. */
+void octm_exit_watch(struct octm_client *client, struct mm_struct *mm);
+void octm_exit_unwatch(struct octm_client *client);
+void octm_exit_flush(void);
+
+/* copy.c */
+void octm_copy_choose(void);
 
 /* ioctl.c */
 long octm_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
