@@ -260,22 +260,23 @@ static bool octm_block_joins_unwillingly(const struct octm_part *part)
 	return false;
 }
 
+/* As octm_block_check(), but it first undoes a block that must not take effect. */
+int octm_block_may_finish(struct octm_part *part)
+{
+	if (octm_alarm_overdue(&part->block.deadline))
+		octm_block_undo(part, -ETIMEDOUT);
+	else if (octm_block_joins_unwillingly(part))
+		octm_block_undo(part, -EAGAIN);
+	return octm_block_check(part);
+}
+
 /* Finish the block. Returns 1 if that joined a transaction, or else 0. */
 int octm_block_end(struct octm_part *part)
 {
-	struct octm_block *block = &part->block;
-	int ret;
+	int ret = part->block.depth ? -EBUSY : octm_block_may_finish(part);
 
-	if (octm_alarm_overdue(&block->deadline))
-		octm_block_undo(part, -ETIMEDOUT);
-	else if (!block->depth && octm_block_joins_unwillingly(part))
-		octm_block_undo(part, -EAGAIN);
-	ret = octm_block_check(part);
 	if (ret)
 		return ret;
-	if (block->depth)
-		return -EBUSY;
-
 	octm_count(part, blocks);
 	ret = octm_block_entangle(part);
 	if (!octm_lane_open(part))

@@ -45,6 +45,9 @@ static inline bool octm_is_elder(u64 ticket, const struct octm_part *part,
 struct octm_user *octm_user_get(struct octm_region *region, u32 uid);
 void octm_users_put(struct octm_region *region);
 
+/* region.c */
+void octm_region_vacate(struct octm_region *region, const struct octm_part *last);
+
 /* pool.c */
 void *octm_spare_get(struct octm_spares *spares, size_t size);
 void octm_spare_put(struct octm_spares *spares, void *object, size_t size);
@@ -116,6 +119,7 @@ void octm_block_set_state(struct octm_part *part, enum octm_block_state state, i
 void octm_block_hold(struct octm_part *part, struct octm_use *use);
 int octm_block_save(struct octm_part *part, struct octm_use *use);
 void octm_block_drop_log(struct octm_part *part);
+int octm_block_may_finish(struct octm_part *part);
 bool octm_block_entangle(struct octm_part *part);
 void octm_block_publish(struct octm_part *part);
 void octm_block_roll_back(struct octm_part *part);

@@ -150,7 +150,7 @@ int octm_txn_abort_own(struct octm_part *part, enum octm_cause cause, u64 value)
 
 	/* IsolatedT: a block that ends in "abort" has joined and merged all the same. */
 	if (cause == OCTM_CAUSE_MEMBER && part->block.state != OCTM_BLOCK_NONE) {
-		int err = octm_block_check(part);
+		int err = octm_block_may_finish(part);
 
 		if (err)
 			return err;

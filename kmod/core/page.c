@@ -113,6 +113,7 @@ void octm_pages_release(struct octm_region *region)
 		cond_resched();
 	}
 	xa_destroy(&region->chunks);
+	region->nr_frames = 0;
 }
 
 /* A reference to the page's use, made if need be; or an ERR_PTR(). */

@@ -44,11 +44,8 @@ void octm_part_detach(struct octm_part *part)
 	octm_part_die(part);
 	list_del(&part->link);
 	octm_quota_refund(region, part->user, octm_part_quota(part));
-
-	/* Held votes can outlive their voters, but not everyone who could release them. */
-	while (!region->used[OCTM_QUOTA_PARTICIPANTS] && !list_empty(&region->txns))
-		octm_txn_abort(region, list_first_entry(&region->txns, struct octm_txn, link),
-			       OCTM_CAUSE_DIED, 0, part);
+	if (!part->observer && !region->used[OCTM_QUOTA_PARTICIPANTS])
+		octm_region_vacate(region, part);
 	octm_part_unlock(part);
 	mutex_destroy(&part->lane.lock);
 }

@@ -16,18 +16,25 @@ void octm_region_init(struct octm_region *region)
 }
 
 /*
- * The last participant has detached and the host's timer is stopped. Each
- * participant took its holds, watches and maps with it, and the last writer
- * aborted what transactions were left, so only idle pages remain.
+ * The last writer has gone, with its holds, watches and maps. Nobody is left to
+ * release a held vote, and observers alone must not keep the file's pages pinned.
  */
+void octm_region_vacate(struct octm_region *region, const struct octm_part *last)
+{
+	while (!list_empty(&region->txns))
+		octm_txn_abort(region, list_first_entry(&region->txns, struct octm_txn, link),
+			       OCTM_CAUSE_DIED, 0, last);
+	octm_pages_release(region);
+	octm_pools_drain(region);
+}
+
+/* The last participant has detached, and the host's timer is stopped. */
 void octm_region_destroy(struct octm_region *region)
 {
 	enum octm_quota quota;
 
 	for (quota = 0; quota < OCTM_NR_QUOTAS; quota++)
 		WARN_ON(region->used[quota]);
-	octm_pages_release(region);
-	octm_pools_drain(region);
 	octm_users_put(region);
 	mutex_destroy(&region->lock);
 }

@@ -2,7 +2,7 @@
 /*
  * Restart. A transaction is stalled when each member that is primary or has
  * written is asleep in retry or has voted. It may be waiting for a partner, so
- * it gets a grace period; if by then someone sleeps on a page that it wrote, it
+ * it gets a grace period; if by then someone sleeps on a page that it changed, it
  * may be what they all wait for, and it is rolled back to run again.
  */
 
@@ -59,14 +59,13 @@ static bool octm_restart_all_sleep(const struct octm_txn *txn)
 	return true;
 }
 
+/* A page that it has put back as it was keeps nobody waiting: rolling back changes nothing. */
 static bool octm_restart_keeps_waiting(const struct octm_txn *txn)
 {
 	const struct octm_use *use;
 
 	list_for_each_entry(use, &txn->claims, claim_link) {
-		if (!octm_use_watched(use) || !use->undo)
-			continue;
-		if (use->undo->stored ||
+		if (octm_use_watched(use) && use->undo &&
 		    !octm_host_frame_same(use->undo->frame, octm_use_finished(use)))
 			return true;
 	}
