@@ -27,7 +27,9 @@ check "the core builds on the shim" make -j "$(nproc)" build/core/{histories,rac
 measure "seeded histories agree with the model and take 95% of the core's branches" \
 	selftests/model/coverage build/core/histories 6000
 measure "threads neither race, hang nor lose money" build/core/races 2000
+mkdir "$scratch/corpus"
+check "the fuzzer has histories to start from" \
+	env -C "$scratch/corpus" "$PWD/build/core/histories" --save 100001 300
 measure "fuzzed histories agree with the model" \
-	build/core/fuzzer -seed=1 -runs=10000 -len_control=0 -max_len=2048 \
-	-artifact_prefix=build/core/
+	build/core/fuzzer -seed=1 -runs=2000 -artifact_prefix=build/core/ "$scratch/corpus"
 finish

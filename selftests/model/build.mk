@@ -37,6 +37,7 @@ $(eval $(call core_program,fuzzer,$(DRIVER_SOURCES) selftests/fuzz/target.c, \
 coverage: $(CORE)/histories ## check the core against the model on SEEDS histories; list missed branches
 	$(Q)selftests/model/coverage $< $(SEEDS)
 
-fuzz: $(CORE)/fuzzer ## fuzz the core against the model for FUZZ_SECONDS
+fuzz: $(CORE)/fuzzer $(CORE)/histories ## fuzz the core against the model for FUZZ_SECONDS
 	@mkdir -p $(CORE)/corpus
-	$(Q)$< -max_total_time=$(FUZZ_SECONDS) -len_control=0 -artifact_prefix=$(CORE)/ $(CORE)/corpus
+	$(Q)cd $(CORE)/corpus && ../histories --save 1 500 >/dev/null
+	$(Q)$< -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=$(CORE)/ $(CORE)/corpus

@@ -82,6 +82,7 @@ static void check_status(const struct actor *actor)
 	expect(status->cause == spec->cause && status->value == spec->value);
 	expect(actor->part->txn == core_txn(spec->txn));
 	expect(!spec->txn || status->txn == actor->part->txn->id);
+	expect(spec->state != OCTM_STATE_SECONDARY || actor->part->wrote == spec->wrote);
 	expect(actor->part->outcome == spec->outcome);
 	expect(actor->client->signals == spec->signals);
 	check_timer_covers(spec->block.deadline);
@@ -206,6 +207,35 @@ static void check_use(const struct octm_use *use, struct totals *totals)
 	}
 }
 
+/* The copies tell exactly whether the block and the transaction have written the page. */
+static void check_written(const struct octm_use *use, u32 index)
+{
+	const struct model_part *holder = model_holder(index);
+	u64 word = use->page->frame->word;
+	bool written = false;
+
+	if (holder) {
+		for (const struct octm_copy *copy = use->saved; copy; copy = copy->below) {
+			written |= copy->stored || copy->frame->word != word;
+			word = copy->frame->word;
+		}
+		expect(written == (holder->block.views[holder->block.depth].written >> index & 1));
+	}
+	written = use->undo && (use->undo->stored || use->undo->frame->word != word);
+	expect(written == model.pages[index].written);
+	expect(!use->undo || use->undo->frame->word == model.pages[index].heap);
+}
+
+/* A commit must hand the old value to the snapshot first. */
+static void check_promise(u32 index)
+{
+	bool kept = machine.kept & BIT_ULL(index);
+
+	if (run.snapshot && run.promised & BIT_ULL(index))
+		expect(run.promises[index] ==
+		       (kept ? machine.snapshot[index] : model.pages[index].heap));
+}
+
 static void check_page(u32 index, struct totals *totals)
 {
 	const struct model_part *holder = model_holder(index);
@@ -219,8 +249,11 @@ static void check_page(u32 index, struct totals *totals)
 	       (holder ? &machine.clients[holder - model.parts].part : NULL));
 	expect((use && !list_empty(&use->watches)) == model_watched(index));
 	totals->frames += !!frame;
-	if (use)
+	check_promise(index);
+	if (use) {
 		check_use(use, totals);
+		check_written(use, index);
+	}
 }
 
 static void check_counters(const struct octm_part *part, const struct totals *totals)

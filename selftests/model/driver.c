@@ -49,6 +49,7 @@ static const struct step steps[] = {
 	STEP(abort, 1, PRIMARY | SECONDARY | VOTED | RUNNING, WRITER, true, true),
 	STEP(veto, 1, PLAIN, WRITER, true, true),
 	STEP(ack, 12, DECIDED, WRITER, false, true),
+	STEP(attend, 1, SECONDARY, WRITER, true, true),
 	STEP(leave, 1, SECONDARY | VOTED | DECIDED, WRITER, true, true),
 	STEP(block_begin, 12, ACTIVE | UNDONE, WRITER, true, false),
 	STEP(block_end, 10, RUNNING, WRITER, false, true),
@@ -253,10 +254,11 @@ static void pick_limits(void)
 /* Histories differ in which steps they favour, so that some go deep into each corner. */
 static void start(const u8 *bytes, size_t size)
 {
+	static const u32 casts[] = { 1, 2, 3, 3, 4, 4, 5, NR_PARTS };
 	static const u32 spans[] = { 1, 2, 2, 3, 4, 6, 12, NR_PAGES };
 
 	run = (struct run){ .bytes = bytes, .end = bytes + size, .last_word = FIRST_WORD };
-	run.nr_actors = 1 + pick(NR_PARTS);
+	run.nr_actors = casts[pick(ARRAY_SIZE(casts))];
 	run.nr_pages = spans[pick(ARRAY_SIZE(spans))];
 	run.first_page = min(OCTM_CHUNK_PAGES - 1 - pick(4), NR_PAGES - run.nr_pages);
 	has_failures = one_in(4);

@@ -94,11 +94,13 @@ typedef void step_fn(struct actor *actor, struct thread *thread);
 
 /* step_access.c */
 step_fn step_load, step_store, step_hold, resume_access;
+u64 adopt_holes(void);
 void pick_decl(struct actor *actor, struct octm_decl *decl);
 void take_declared(struct actor *actor, const struct octm_decl *decl);
 
 /* step_txn.c */
-step_fn step_begin, step_join, step_vote, step_release, step_abort, step_veto, step_ack, step_leave;
+step_fn step_begin, step_join, step_vote, step_release, step_abort, step_veto;
+step_fn step_ack, step_attend, step_leave;
 
 /* step_block.c */
 step_fn step_block_begin, step_block_end, step_cancel, step_branch, step_retry, resume_retry;

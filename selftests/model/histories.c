@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Run seeded histories through the core and the model. */
+/* Run seeded histories through the core and the model, or save them for the fuzzer to start from. */
 
+#include <err.h>
 #include <sanitizer/asan_interface.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,7 +14,7 @@
 
 static const char *program;
 static unsigned long seed;
-static bool running;
+static bool running, saving;
 
 /* Make a failed check end as a sanitizer's report does, with a stack and the seed. */
 const char *__asan_default_options(void)
@@ -29,6 +30,17 @@ static void name_seed(void)
 			program, seed);
 }
 
+static void save(const u8 *bytes, size_t size)
+{
+	char name[32];
+	FILE *file;
+
+	snprintf(name, sizeof(name), "seed-%lu", seed);
+	file = fopen(name, "w");
+	if (!file || fwrite(bytes, 1, size, file) != size || fclose(file))
+		err(1, "%s", name);
+}
+
 static unsigned long run_seed(void)
 {
 	unsigned short state[3] = { seed >> 16, seed, seed * 40503 };
@@ -36,7 +48,10 @@ static unsigned long run_seed(void)
 
 	for (size_t i = 0; i < sizeof(bytes); i++)
 		bytes[i] = nrand48(state) >> 23;
-	return driver_run(bytes, sizeof(bytes));
+	if (!saving)
+		return driver_run(bytes, sizeof(bytes));
+	save(bytes, sizeof(bytes));
+	return 0;
 }
 
 int main(int argc, char **argv)
@@ -45,15 +60,15 @@ int main(int argc, char **argv)
 
 	program = argv[0];
 	driver_traces = argc > 1 && !strcmp(argv[1], "--trace");
-	argv += 1 + driver_traces;
-	if (argc != 3 + driver_traces || !parse_count(argv[0], &first) ||
-	    !parse_count(argv[1], &count)) {
-		fprintf(stderr, "usage: %s [--trace] FIRST_SEED COUNT\n", program);
+	saving = argc > 1 && !strcmp(argv[1], "--save");
+	if (argc != 3 + driver_traces + saving || !parse_count(argv[argc - 2], &first) ||
+	    !parse_count(argv[argc - 1], &count)) {
+		fprintf(stderr, "usage: %s [--trace | --save] FIRST_SEED COUNT\n", program);
 		return 2;
 	}
 
 	__sanitizer_set_death_callback(name_seed);
-	running = true;
+	running = !saving;
 	for (seed = first; seed - first < count; seed++)
 		steps += run_seed();
 	running = false;

@@ -100,6 +100,7 @@ int model_vote(struct model_part *part, u32 flags);
 int model_release(struct model_txn *txn);
 void model_abort(struct model_txn *txn, enum octm_cause cause, u64 value);
 int model_abort_own(struct model_part *part, enum octm_cause cause, u64 value);
+int model_attend(struct model_part *part);
 int model_leave(struct model_part *part);
 int model_ack(struct model_part *part);
 void model_die(struct model_part *part);

@@ -39,6 +39,7 @@ static void enter(struct model_part *part, struct model_txn *txn, enum octm_stat
 	part->txn = txn;
 	part->state = role;
 	part->wrote = false;
+	part->attended = false;
 	part->wants_signal = false;
 	part->epoch++;
 	model.events[role == OCTM_STATE_PRIMARY ? OCTM_EVENT_BEGIN : OCTM_EVENT_JOIN]++;
@@ -212,6 +213,16 @@ int model_abort_own(struct model_part *part, enum octm_cause cause, u64 value)
 	return 0;
 }
 
+int model_attend(struct model_part *part)
+{
+	if (part->state == OCTM_STATE_ABORTED)
+		return -ECANCELED;
+	if (part->state != OCTM_STATE_SECONDARY)
+		return -ESRCH;
+	part->attended = true;
+	return 0;
+}
+
 int model_leave(struct model_part *part)
 {
 	if (part->state == OCTM_STATE_ABORTED)
@@ -241,7 +252,7 @@ void model_die(struct model_part *part)
 {
 	part->mapped = false;
 	model_block_forget(part);
-	if (is_working(part) || (part->state == OCTM_STATE_VOTED && part->attended))
+	if (is_working(part) || (part->txn && part->attended))
 		model_abort(part->txn, OCTM_CAUSE_DIED, 0);
 	else if (part->txn)
 		depart(part, OCTM_STATE_PLAIN, -ESRCH);

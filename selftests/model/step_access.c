@@ -23,7 +23,7 @@ static u64 busy_pages(void)
  * The core chooses when to move from a stale frame to the hole, but never under a transaction
  * or block. Returns the stale pages that it could have moved on from, and has not.
  */
-static u64 adopt_holes(void)
+u64 adopt_holes(void)
 {
 	u64 busy = busy_pages();
 	u32 index;

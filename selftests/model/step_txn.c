@@ -122,6 +122,11 @@ void step_ack(struct actor *actor, struct thread *thread)
 	agree(LOCKED(actor, octm_part_ack(actor->part)), model_ack(actor->spec));
 }
 
+void step_attend(struct actor *actor, struct thread *thread)
+{
+	agree(LOCKED(actor, octm_part_attend(actor->part)), model_attend(actor->spec));
+}
+
 void step_leave(struct actor *actor, struct thread *thread)
 {
 	agree(LOCKED(actor, octm_part_leave(actor->part)), model_leave(actor->spec));

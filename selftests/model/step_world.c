@@ -49,6 +49,7 @@ void step_detach(struct actor *actor, struct thread *thread)
 	for_each_model_txn(txn)
 		if (txn->root)
 			model_abort(txn->root, OCTM_CAUSE_DIED, 0);
+	adopt_holes();
 }
 
 void step_mmap(struct actor *actor, struct thread *thread)
