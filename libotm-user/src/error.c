@@ -82,6 +82,16 @@ const char *otm_strerror(int error)
 		return "branches nest too deeply; see /sys/module/octm/parameters";
 	case -ENOBUFS:
 		return "too much changed during the committed read";
+	case -EUCLEAN:
+		return "what is stored there is damaged, or is something else";
+	case -EPROTOTYPE:
+		return "an object of another kind is at that offset";
+	case -EPROTONOSUPPORT:
+		return "it is stored in a format that this library does not know";
+	case -ESTALE:
+		return "the ticket is spent, or is another thread's";
+	case -EOWNERDEAD:
+		return "the thread that was to answer has died";
 	case -ENODEV:
 		return OTM_DEVICE " cannot be used; \"octmctl doctor\" says why";
 	default:
