@@ -2,10 +2,10 @@
 /*
  * Named roots.
  *
- * A root never changes, so a committed read finds it and claims nothing. A new one
- * goes in any table that is not claimed. Its creator stores the name there first and
- * peeks at the other tables afterwards, so of two who race for one name at least one
- * sees the other. That one touches the rival's table, and the rules settle it.
+ * A root never changes, so a peek and a committed read find it and claim nothing.
+ * A new one goes in any table that is not claimed. Its creator stores the name there
+ * first and peeks at the other tables afterwards, so of two who race for one name at
+ * least one sees the other. That one touches the rival's table; the rules do the rest.
  */
 
 #include <string.h>
@@ -55,42 +55,34 @@ static int find_committed_in(struct request *request, const struct heap_group *g
 	return otmi_table_read(&request->heap, group, &copy) ?: find_in(request, &copy);
 }
 
-static int find_committed(struct request *request)
-{
-	int err = -ENOENT;
-	uint32_t i;
-
-	for (i = 0; err == -ENOENT && i < ROOT_GROUPS && i < request->heap.nr_groups; i++) {
-		const struct heap_group group = otmi_group_at(i);
-
-		err = find_committed_in(request, &group);
-	}
-	return err;
-}
-
-/* 0 if the table has the name now, committed or not. */
+/* 0 if the table has the name now, committed or not. -ENODATA if it is unused. */
 static int peek_in(const struct request *request, const struct heap_group *group)
 {
 	const struct heap *heap = &request->heap;
-	uint64_t offset = heap_offset(heap, group->table) + offsetof(struct heap_table, roots);
-	struct heap_root roots[TABLE_ROOTS];
+	struct heap_table copy;
+	int err = otmi_heap_peek(heap, heap_offset(heap, group->table), &copy, sizeof(copy));
 
-	return otmi_heap_peek(heap, offset, roots, sizeof(roots)) ?:
-	       root_in(roots, request->root.name) ? 0 : -ENOENT;
+	if (err || root_in(copy.roots, request->root.name))
+		return err;
+	if (!otmi_table_check(heap, group->index, &copy))
+		return copy.magic ? -ENOENT : -ENODATA;
+	/* It is damaged, or else it was caught being written for the first time. */
+	err = group->index < heap->nr_groups ? otmi_table_read(heap, group, &copy) : 0;
+	return err ? err : -ENOENT;
 }
 
-static int find_tentative_in(struct request *request, const struct heap_group *group)
+/* A peek has seen the name in this table. */
+static int confirm(struct request *request, const struct heap_group *group)
 {
 	const struct heap *heap = &request->heap;
 	const struct heap_table *table;
-	int err = peek_in(request, group);
+	int err;
 
-	if (err)
-		return err;
 	if (group->index >= heap->nr_groups)
 		return -ERANGE;
-	if (!heap->base)
-		return -ENOENT;
+	err = find_committed_in(request, group);
+	if (err != -ENOENT || !heap->base)
+		return err;
 	err = otmi_heap_touch(heap, group->table, 0);
 	if (err == -EBUSY) {
 		/* Merge only if the claim is still that of the name's creator. */
@@ -99,23 +91,32 @@ static int find_tentative_in(struct request *request, const struct heap_group *g
 			return err;
 		err = peek_in(request, group);
 	}
+	if (err)
+		return err == -ENODATA ? -ENOENT : err;
 	table = heap_page(heap, group->table);
-	return err ?: otmi_table_check(heap, group->index, table) ?: find_in(request, table);
+	return otmi_table_check(heap, group->index, table) ?: find_in(request, table);
 }
 
 /* Search every table but @own, also where the file has grown past this handle's region. */
-static int find_tentative(struct request *request, uint32_t own)
+static int find(struct request *request, uint32_t own)
 {
-	int err = -ENOENT;
+	const uint64_t last = otmi_group_at(ROOT_GROUPS - 1).table;
+	uint64_t data = 0;
 	uint32_t i;
 
-	for (i = 0; err == -ENOENT && i < ROOT_GROUPS; i++) {
+	for (i = 0; i < ROOT_GROUPS && data <= last; i++) {
 		const struct heap_group group = otmi_group_at(i);
+		int err;
 
-		if (i != own)
-			err = find_tentative_in(request, &group);
+		if (i == own || group.table < data)
+			continue;
+		err = peek_in(request, &group) ?: confirm(request, &group);
+		if (err == -ENODATA)
+			data = otmi_heap_next_data(&request->heap, group.table + 1);
+		else if (err != -ENOENT)
+			return err;
 	}
-	return err;
+	return -ENOENT;
 }
 
 /* Touch a table that has room for a root. */
@@ -162,7 +163,7 @@ static int create(struct request *request)
 	root = &table->roots[table->nr_roots];
 	memcpy(root->name, request->root.name, sizeof(root->name));
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
-	err = find_tentative(request, group.index);
+	err = find(request, group.index);
 	if (err == -ENOENT) {
 		err = otmi_heap_alloc(heap, request->new_size, CLASS_PAGES, PAGE_ROOT,
 				      &root->offset);
@@ -180,11 +181,9 @@ static int create(struct request *request)
 static int root_body(struct otm_region *region, void *arg)
 {
 	struct request *request = arg;
-	int ret = find_committed(request);
+	int ret = find(request, ROOT_GROUPS);
 
 	(void)region;
-	if (ret == -ENOENT)
-		ret = find_tentative(request, ROOT_GROUPS);
 	if (ret == -ENOENT && request->new_size)
 		ret = create(request);
 	if (ret < 0)
