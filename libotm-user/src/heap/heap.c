@@ -43,9 +43,27 @@ int otmi_heap_open(struct heap *heap, struct otm_region *region)
 	return 0;
 }
 
+/* A block keeps its pages, so one packed allocation after another needs no system call. */
 int otmi_heap_touch(const struct heap *heap, uint64_t page, unsigned int flags)
 {
-	return otm_try_touch(heap->region, heap_offset(heap, page), flags);
+	struct heap_hints *hints = heap->hints;
+	int err;
+
+	if (hints->attempt != otmi_self.attempts) {
+		hints->attempt = otmi_self.attempts;
+		hints->held[0] = UINT64_MAX;
+		hints->held[1] = UINT64_MAX;
+	}
+	if (hints->held[0] == page)
+		return 0;
+	if (hints->held[1] != page) {
+		err = otm_try_touch(heap->region, heap_offset(heap, page), flags);
+		if (err)
+			return err;
+	}
+	hints->held[1] = hints->held[0];
+	hints->held[0] = page;
+	return 0;
 }
 
 /* It reaches past the region, as far as the file has grown. Beyond that are zeros. */

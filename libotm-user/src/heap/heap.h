@@ -20,7 +20,7 @@
 #define CLASS_PAGES	NR_CLASSES	/* in place of a class: not packed */
 #define FREED_BITS	1024U
 
-/* A thread's hints about one region. Wrong ones cost only time. */
+/* What a thread remembers of one region. A wrong hint costs only time. */
 struct heap_hints {
 	uint64_t dev, ino;
 	struct heap_cursor {
@@ -29,6 +29,10 @@ struct heap_hints {
 	} cursors[NR_CLASSES + 1];
 	uint64_t epoch;
 	uint8_t freed[FREED_BITS / 8];	/* groups, hashed, that may have tentative room */
+
+	/* These are exact: the last two pages that one run of a block's body was given. */
+	uint64_t attempt;
+	uint64_t held[2];
 };
 
 /* One call's view of the heap. */
