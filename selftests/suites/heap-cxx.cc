@@ -4,7 +4,7 @@
 #include <cstdio>
 #include <sys/mman.h>
 
-#include <otm.h>
+#include <otm/ref.hpp>
 
 namespace
 {

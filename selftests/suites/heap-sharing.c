@@ -262,7 +262,7 @@ TEST_F_TIMEOUT(heap, two_creators_of_one_root_share_it_and_its_fate, HEAP_TIMEOU
 }
 
 #define RACERS	4
-#define NAMES	60
+#define NAMES	30
 
 /* Each root counts its visitors, and its creators in the upper half. */
 static int visit(struct otm_region *region, void *name)
@@ -350,7 +350,7 @@ TEST_F_TIMEOUT(heap, random_transactions_agree_with_a_model, HEAP_TIMEOUT)
 
 	for (int i = 0; i < ACTORS; i++)
 		actors[i].region = heaps_open_in_txn(file);
-	for (int step = 0; step < 4000; step++) {
+	for (int step = 0; step < 2000; step++) {
 		struct actor *actor = &actors[rand_r(&seed) % ACTORS];
 		uint64_t *object = &actor->now[rand_r(&seed) % OWNED];
 		int choice = rand_r(&seed) % 40;

@@ -17,9 +17,6 @@
 #ifndef OTM_HEAP_H
 #define OTM_HEAP_H
 
-#include <errno.h>
-
-#include <otm/explicit.h>
 #include <otm/region.h>
 
 #ifdef __cplusplus
@@ -78,58 +75,14 @@ uint64_t otm_offset(struct otm_region *region, const void *address);
 
 #ifdef __cplusplus
 }
-
-namespace otm
-{
-/* An offset that knows its type, and can be stored in a region. */
-template <typename T> struct ref {
-	alignas(8) uint64_t offset;
-
-	explicit operator bool() const
-	{
-		return offset != 0;
-	}
-
-	int alloc(otm_region *region, unsigned int flags = 0)
-	{
-		return otm_alloc(region, size(), flags, &offset);
-	}
-
-	int root(otm_region *region, const char *name)
-	{
-		return otm_root(region, name, size(), &offset);
-	}
-
-	int free(otm_region *region) const
-	{
-		return otm_free(region, offset);
-	}
-
-	int read(otm_region *region, T &value) const
-	{
-		return offset ? otm_read(region, offset, &value, size()) : -EINVAL;
-	}
-
-	int write(otm_region *region, const T &value) const
-	{
-		return offset ? otm_write(region, offset, &value, size()) : -EINVAL;
-	}
-
-	static constexpr size_t size()
-	{
-		static_assert(__is_trivially_copyable(T) && alignof(T) <= 16,
-			      "a region holds plain bytes, aligned to 16");
-		return sizeof(T);
-	}
-};
-}
-
 #else
 
 /*
  * An offset that knows its type, and can be stored in a region. Name each once:
  *
  *	typedef OTM_REF(struct node) node_ref;
+ *
+ * C++ has <otm/ref.hpp> instead.
  */
 #define OTM_REF(type)						\
 	union {							\

@@ -30,18 +30,20 @@ typedef int table_fn(struct check *check, const struct heap_group *group);
 
 static bool is_zero(const void *bytes, size_t length)
 {
-	return !length || (!*(const char *)bytes &&
-			   !memcmp(bytes, (const char *)bytes + 1, length - 1));
+	const char *first = bytes;
+
+	return !length || (!*first && !memcmp(first, first + 1, length - 1));
 }
 
 /* Something lies beyond the region: damage, unless the file has grown that far. */
 static int beyond(const struct check *check, uint64_t offset)
 {
-	return offset < check->file_size - check->file_size % check->heap.page_size ?
-	       -ERANGE : -EUCLEAN;
+	uint64_t end = check->file_size - check->file_size % check->heap.page_size;
+
+	return offset < end ? -ERANGE : -EUCLEAN;
 }
 
-static int for_each_table(struct check *check, table_fn *visit)
+static int visit_tables(struct check *check, table_fn *visit)
 {
 	const struct heap *heap = &check->heap;
 	uint32_t index = 0;
@@ -286,14 +288,14 @@ static int compare_roots(const void *a, const void *b)
 static int check_heap(struct check *check)
 {
 	const struct heap *heap = &check->heap;
-	int err = for_each_table(check, gather);
+	int err = visit_tables(check, gather);
 
 	if (err)
 		return err;
 	if (check->nr_notes)
 		qsort(check->notes, check->nr_notes, sizeof(*check->notes), compare_notes);
 	qsort(check->roots, check->nr_roots, sizeof(*check->roots), compare_roots);
-	err = for_each_table(check, check_pages) ?: pass_notes(check, heap->nr_pages);
+	err = visit_tables(check, check_pages) ?: pass_notes(check, heap->nr_pages);
 	if (err)
 		return err;
 	if (check->head) {
