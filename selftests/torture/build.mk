@@ -1,0 +1,5 @@
+# SPDX-License-Identifier: MIT
+guest: $(B)/bin/octm-torture
+
+$(B)/bin/octm-torture: $(call objects,$(wildcard selftests/torture/*.c)) $(LIBOTM)
+	$(link)
