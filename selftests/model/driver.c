@@ -60,7 +60,7 @@ static const struct step steps[] = {
 	STEP(attach, 12, DETACHED, DETACHED, false, false),
 	STEP(detach, 3, UNMAPPED | OBSERVING, UNMAPPED | OBSERVING, false, true),
 	STEP(mmap, 12, UNMAPPED, UNMAPPED, false, true),
-	STEP(die, 1, MAPPED, MAPPED, true, true),
+	STEP(die, 1, MAPPED, WRITER, true, true),
 	STEP(mode, 1, PLAIN, WRITER, true, true),
 	STEP(tick, 2, ATTACHED, ATTACHED, false, true),
 	STEP(punch, 1, PLAIN | OBSERVING, ATTACHED, true, true),

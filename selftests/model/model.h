@@ -116,6 +116,7 @@ int model_block_begin(struct model_part *part, ktime_t deadline, bool in_lane);
 void model_block_undo(struct model_part *part, int error);
 void model_block_forget(struct model_part *part);
 void model_block_entangle(struct model_part *part);
+int model_block_may_finish(struct model_part *part);
 int model_block_end(struct model_part *part);
 int model_block_cancel(struct model_part *part);
 int model_branch(struct model_part *part, enum octm_branch_op op);

@@ -103,6 +103,19 @@ void model_block_entangle(struct model_part *part)
 		model_entangle(part, index);
 }
 
+/* A block that is late, or would join against its will, is undone instead. */
+int model_block_may_finish(struct model_part *part)
+{
+	u32 index;
+
+	if (model_overdue(part->block.deadline))
+		model_block_undo(part, -ETIMEDOUT);
+	for_each_page_in(index, part->block.pages)
+		if (part->block.state == OCTM_BLOCK_RUNNING && model_abstains(part, index, 0))
+			model_block_undo(part, -EAGAIN);
+	return model_block_check(part);
+}
+
 /* IsolatedP, IsolatedT: all the block's accesses happen now, as one step. */
 int model_block_end(struct model_part *part)
 {
@@ -110,18 +123,10 @@ int model_block_end(struct model_part *part)
 	bool was_plain = !part->txn;
 	u32 index;
 
-	if (model_overdue(block->deadline))
-		model_block_undo(part, -ETIMEDOUT);
-	if (model_block_check(part))
-		return model_block_check(part);
-	if (block->depth)
+	if (block->state == OCTM_BLOCK_RUNNING && block->depth)
 		return -EBUSY;
-	for_each_page_in(index, block->pages) {
-		if (model_abstains(part, index, 0)) {
-			model_block_undo(part, -EAGAIN);
-			return -EAGAIN;
-		}
-	}
+	if (model_block_may_finish(part))
+		return model_block_check(part);
 
 	model_block_entangle(part);
 	model_block_forget(part);

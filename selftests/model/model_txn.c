@@ -203,7 +203,7 @@ int model_abort_own(struct model_part *part, enum octm_cause cause, u64 value)
 	if (part->state == OCTM_STATE_ABORTED)
 		return -ECANCELED;
 	if (part->block.state && cause == OCTM_CAUSE_MEMBER) {
-		if (model_block_check(part))
+		if (model_block_may_finish(part))
 			return model_block_check(part);
 		model_block_entangle(part);
 	}
@@ -271,9 +271,9 @@ static bool is_stalled(const struct model_txn *txn, bool soundly)
 
 static bool keeps_waiting(const struct model_txn *txn)
 {
-	for (u32 index = 0; index < NR_PAGES; index++)
-		if (model.pages[index].txn == txn && model.pages[index].written &&
-		    model_watched(index))
+	for_each_model_page(page)
+		if (page->txn == txn && page->written && page->work != page->heap &&
+		    model_watched(page - model.pages))
 			return true;
 	return false;
 }

@@ -213,18 +213,15 @@ static void prepare(struct actor *actor, struct thread *thread, u32 index)
 }
 
 /* An access that the page table lets through must be one that the rules allow. */
-static bool try_hardware(struct actor *actor, u32 index, bool stores)
+static bool try_hardware(struct actor *actor, u32 index, bool stores, u64 word)
 {
-	u64 word = run.last_word + 1;
-
 	if (!machine_access(actor->client, index, stores, &word))
 		return false;
 	trace(" = %llu", word);
 	expect(!model_admit(actor->spec, index, MODEL_NOWAIT, false));
 	model_touch(actor->spec, index);
-	/* Each word is new, so comparing a page with its copy tells whether it was written. */
 	if (stores)
-		store(actor, index, ++run.last_word);
+		store(actor, index, word);
 	expect(word == model_word(index));
 	return true;
 }
@@ -237,7 +234,8 @@ static void load_or_store(struct actor *actor, struct thread *thread, bool store
 	bool faults = actor->spec->state == OCTM_STATE_COMMITTED || one_in(32);
 
 	prepare(actor, thread, index);
-	if (!faults && try_hardware(actor, index, stores))
+	/* A store that the core does not see is of a new word, so that comparing finds it. */
+	if (!faults && try_hardware(actor, index, stores, ++run.last_word))
 		return;
 
 	thread->access.vma = &actor->client->vma;
@@ -249,7 +247,8 @@ static void load_or_store(struct actor *actor, struct thread *thread, bool store
 	}
 	/* Sometimes the thread is preempted before it can repeat the instruction. */
 	if (try_access(actor, thread) && !one_in(8))
-		expect(try_hardware(actor, index, stores));
+		expect(try_hardware(actor, index, stores,
+				    one_in(8) ? model.pages[index].heap : ++run.last_word));
 }
 
 void step_load(struct actor *actor, struct thread *thread)
