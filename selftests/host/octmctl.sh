@@ -15,8 +15,8 @@ commands=(create get set read write dump restore atomic ps commit abort watch st
 file=$work/region
 
 take_sample() {
-	scripts/vm --timeout 300 --copy selftests/octmctl/sample.sh -- sh /data/sample.sh \
-		>"$work/sample"
+	scripts/vm --timeout 300 --copy selftests/octmctl/sample.sh \
+		--copy Documentation/operating.md -- sh /data/sample.sh >"$work/sample"
 }
 
 has_help() {
@@ -77,6 +77,7 @@ completes_ids() {
 
 check "a guest gives a sample of each listing" take_sample
 check "the JSON is valid and right" python3 selftests/octmctl/check-json.py "$work/sample"
+check "the manual's scripts run" gives 0 '70 30 70' sed -n 's/^manual //p' "$work/sample"
 
 check "every command has help" has_help
 check "the manual has every synopsis" matches_manual

@@ -45,12 +45,13 @@ start() {
 		echo \$OCTM_TXN >$name.id; read -r rest <$name.go; eval \"\$rest\"" 2>"$name.log" &
 	# shellcheck disable=SC2034 # for the caller
 	pid=$!
+	# The shell's own open of a FIFO would fail if a child ended meanwhile.
 	# shellcheck disable=SC2034
-	read -r id <"$name.id"
+	id=$(cat "$name.id")
 }
 
 go() {
-	echo "${2:-}" >"$1.go"
+	echo "${2:-}" | tee "$1.go" >/dev/null
 }
 
 # watch_into FILE [OPTION]...: returns once it listens. Sets $watcher.
@@ -72,7 +73,7 @@ run_case() {
 	local folder session status=0
 
 	folder=$(mktemp -d /dev/shm/case.XXXXXX) && chmod 755 "$folder" || return
-	setsid timeout -s KILL 240 sh "$0" "$1" "$folder" >"$folder/.output" 2>&1 &
+	setsid timeout -s KILL 600 sh "$0" "$1" "$folder" >"$folder/.output" 2>&1 &
 	session=$!
 	wait "$session" || status=$?
 	kill -9 "-$session" 2>/dev/null

@@ -29,3 +29,8 @@ octmctl stats $R --json | sed 's/^/stats /'
 octmctl abort $R "$first" --value -2
 await grep abort events
 sed 's/^/watch /' events
+
+sed -n '/^```sh$/,/^```$/{/^```/!p}' /data/operating.md >manual
+echo 'octmctl get $R 0' >>manual
+sh -e manual >output
+echo "manual $(xargs <output)"

@@ -41,7 +41,7 @@ case_get_outside_leaves_no_trace() {
 	holds 4096 0
 	same "$before" "$(octmctl stats "$R")"
 	go a
-	ends $pid 0
+	ends "$pid" 0
 	holds 0 2
 }
 
@@ -57,11 +57,11 @@ case_killed_octmctl_aborts() {
 		rm -f child
 		octmctl atomic "$R" -- sh -c "$hang" &
 		await test -s child
-		kill -$signal $!
+		kill -"$signal" $!
 		ends $! $((128 + signal))
 		same 0 "$(od -An -td8 -N8 "$R" | xargs)"
 		await is_gone "$(cat child)"
-		[ $signal = 9 ] || is_gone "$(cat grandchild)"
+		[ "$signal" = 9 ] || is_gone "$(cat grandchild)"
 	done
 }
 
@@ -72,7 +72,9 @@ case_ignored_signal_stays_ignored() {
 }
 
 case_timeout() {
-	gives 124 '*aborted: deadline' octmctl atomic "$R" --timeout 300ms -- sleep 1000
+	gives 124 '*aborted: deadline' octmctl atomic "$R" --timeout 1s -- \
+		sh -c 'octmctl set $R 0 1; sleep 1000'
+	same 0 "$(od -An -td8 -N8 "$R" | xargs)"
 	gives 124 '*aborted: deadline' octmctl atomic "$R" --timeout 0.3s -- sh -c 'kill -STOP $$'
 	gives 124 '*aborted: deadline' octmctl atomic "$R" --timeout 1ns -- true
 	gives 124 '*aborted: deadline' octmctl atomic "$R" --timeout 300ms --hold -- true
@@ -131,7 +133,7 @@ case_hold() {
 	holds 0 0
 	gives 0 '' octmctl commit "$R" "$id"
 	holds 0 1
-	ends $pid 0
+	ends "$pid" 0
 }
 
 case_held_vote_can_be_aborted_or_killed() {
@@ -139,16 +141,16 @@ case_held_vote_can_be_aborted_or_killed() {
 	go a
 	await shows held
 	octmctl abort "$R" "$id"
-	ends $pid 125
+	ends "$pid" 125
 	mkfifo gate
 	octm-peer block "$R" 32768 <>gate >said &
 	await grep holding said
 	for signal in 9 15; do
-		start $signal 'octmctl set $R 0 1' --hold
-		go $signal
+		start "$signal" 'octmctl set $R 0 1' --hold
+		go "$signal"
 		await shows held
-		kill -$signal $pid
-		ends $pid $((128 + signal))
+		kill -"$signal" "$pid"
+		ends "$pid" $((128 + signal))
 		gives 3 '*' octmctl commit "$R" "$id"
 	done
 	holds 0 0
@@ -163,8 +165,8 @@ case_merged_commit_together() {
 	gives 0 '*released*other primaries*' octmctl commit "$R" "$first_id"
 	holds 0 0
 	go b
-	ends $pid 0
-	ends $first 0
+	ends "$pid" 0
+	ends "$first" 0
 	holds 8 2
 }
 
@@ -175,8 +177,8 @@ case_merged_abort_together() {
 	go a
 	await shows '1 more vote'
 	go b 'exit 6'
-	ends $pid 6
-	ends $first 125
+	ends "$pid" 6
+	ends "$first" 125
 	grep 'aborted: member, value 6' a.log
 	holds 0 0
 }
@@ -230,7 +232,7 @@ case_plain_set_that_gives_up_aborts_nobody() {
 	gives 124 '*' octmctl set "$R" 16 3 --timeout 300ms
 	gives 124 '*nothing was changed' octmctl set "$R" 24 4 --no-join --timeout 200ms
 	go a
-	ends $pid 0
+	ends "$pid" 0
 	holds 8 2
 	holds 24 0
 }
@@ -240,7 +242,7 @@ case_no_join_waits() {
 	printf B | octmctl write --no-join "$R" 0 &
 	await shows "$! plain .* transaction that claims page 0 "
 	go a 'test "$(octmctl get $R 0)" = 1'
-	ends $pid 0
+	ends "$pid" 0
 	ends $! 0
 	holds 0 66
 }

@@ -49,10 +49,10 @@ case_number_forms() {
 		1T=1099511627776 -2k=-2048 1.5k=1536 -.5k=-512 512B=512 '4 KiB=4096' ' 12 =12' \
 		9223372036854775807=9223372036854775807 -9223372036854775808=-9223372036854775808 \
 		0xffffffffffffffff=-1; do
-		octmctl set "$R" $offset "${pair%=*}"
+		octmctl set "$R" "$offset" "${pair%=*}"
 		offset=$((offset + 8)) expected="$expected ${pair#*=}"
 	done
-	same "${expected# }" "$(od -An -v -td8 -N $offset "$R" | xargs)"
+	same "${expected# }" "$(od -An -v -td8 -N "$offset" "$R" | xargs)"
 	holds 184 -9223372036854775808
 	octmctl set "$R" 0x2000 3
 	holds 8k 3
@@ -103,7 +103,7 @@ case_read_permission_is_enough_to_look() {
 	as_nobody 'octmctl watch $R --count 2' >events 2>log &
 	await grep watching log
 	go a
-	ends $pid 0
+	ends "$pid" 0
 	ends $! 0
 	grep "commit  $id" events
 	chmod 600 "$R"
@@ -134,7 +134,7 @@ case_dump_shows_one_instant() {
 	exec 3<pipe
 	dd bs=1 count=1 <&3 >dump
 	go a 'octmctl set $R 0 2; octmctl set $R 3M 3'
-	ends $pid 0
+	ends "$pid" 0
 	octmctl set "$R" 1500k 4
 	cat <&3 >>dump
 	ends $! 0
@@ -207,8 +207,8 @@ case_restore_stopped_half_way_changes_nothing() {
 	await shows "block of pid $peer on page 8"
 	kill -9 $!
 	ends $! 137
-	kill -9 $peer
-	ends $peer 137
+	kill -9 "$peer"
+	ends "$peer" 137
 	cmp before "$R"
 }
 
@@ -227,7 +227,7 @@ case_restore_waits_for_transactions() {
 	octmctl restore "$R" <zeros &
 	await shows 'plain .* transaction that claims page 1 '
 	go a 'octmctl set $R 8192 2'
-	ends $pid 0
+	ends "$pid" 0
 	ends $! 0
 	cmp zeros "$R"
 }

@@ -72,7 +72,7 @@ case_hostile_names_stay_text() {
 	start a true
 	escaped=$(printf '%s\303\251"' "a\\x1b[2J\\x0a\\xff\\xc2\\x9b\\\\")
 	octmctl ps "$R" | grep -F "primary   $escaped "
-	ends $watcher 0
+	ends "$watcher" 0
 	same "begin $id by $escaped" "$(events events)"
 }
 
@@ -89,7 +89,7 @@ case_watch_names_the_pages() {
 	octmctl abort "$R" "$id" --value 9
 	await grep abort events
 	octmctl atomic "$R" -- true
-	ends $watcher 0
+	ends "$watcher" 0
 	same "begin $a by octmctl
 join $a by octmctl
 join $a by octmctl
@@ -106,17 +106,17 @@ case_watch_shows_outcomes() {
 	watch_into events --count 7
 	octm-peer restart "$R" 1
 	gives 124 '*' octmctl atomic "$R" --timeout 100ms -- sleep 1000
-	ends $watcher 0
+	ends "$watcher" 0
 	same 'begin restart begin vote commit begin abort' "$(events events | cut -d' ' -f1 | xargs)"
 	grep '(deadline)' events
 }
 
 case_watch_reports_lost_events() {
 	watch_into events
-	kill -STOP $watcher
-	await grep '^State:.T' /proc/$watcher/status
+	kill -STOP "$watcher"
+	await grep '^State:.T' "/proc/$watcher/status"
 	octm-peer churn "$R" 400
-	kill -CONT $watcher
+	kill -CONT "$watcher"
 	await sh -c 'test "$(wc -l <events)" -ge 1024'
 	octm-peer churn "$R" 1
 	await sh -c 'test "$(wc -l <events)" -ge 1028'
@@ -128,7 +128,7 @@ case_watch_ends_with_its_output() {
 	ln -s /dev/full full
 	watch_into full
 	octm-peer churn "$R" 1
-	ends $watcher 1
+	ends "$watcher" 1
 	grep 'cannot write' full.log
 }
 

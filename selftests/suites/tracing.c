@@ -67,7 +67,7 @@ static const char *lines_with(const char *path, const char *mark)
 	return text;
 }
 
-static const char * __attribute__((format(printf, 1, 2))) format(const char *pattern, ...)
+static __attribute__((format(printf, 1, 2))) const char *format(const char *pattern, ...)
 {
 	static char text[4096];
 	va_list args;

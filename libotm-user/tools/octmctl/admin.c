@@ -59,8 +59,9 @@ static int operate(const char *path, uint64_t id, unsigned long request, const v
 int cmd_commit(const struct args *args)
 {
 	uint64_t id = parse_positive("ID", args->operands[1]);
+	const struct octm_release release = { .txn = id };
 
-	if (operate(args->operands[0], id, OCTM_IOC_RELEASE, &(struct octm_release){ .txn = id }))
+	if (operate(args->operands[0], id, OCTM_IOC_RELEASE, &release))
 		say("released; transaction %" PRIu64 " commits once its other primaries vote", id);
 	return STATUS_OK;
 }

@@ -33,12 +33,12 @@ static size_t decode(const char *text, uint32_t *code)
 	return length;
 }
 
-/* The C0 and C1 controls, and what breaks a line or changes its direction. */
+/* The C0 and C1 controls, what breaks a line or changes its direction, and the BOM. */
 static bool is_control(uint32_t code)
 {
 	return code < 0x20 || (code >= 0x7f && code <= 0x9f) || code == 0x61c || code == 0x200e ||
 	       code == 0x200f || (code >= 0x2028 && code <= 0x202e) ||
-	       (code >= 0x2066 && code <= 0x2069);
+	       (code >= 0x2066 && code <= 0x2069) || code == 0xfeff;
 }
 
 /* Returns how many characters it wrote. */
