@@ -2,7 +2,7 @@
 
 #include "rig_calls.h"
 
-#define CALL(name, right, arg) [_IOC_NR(OCTM_IOC_##name)] = { #name, OCTM_IOC_##name, right, arg }
+#define CALL(name, right, arg) { #name, OCTM_IOC_##name, right, arg }
 #define ARG(type, ...) (&(const struct octm_##type){ __VA_ARGS__ })
 
 const struct rig_call rig_calls[] = {

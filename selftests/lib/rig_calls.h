@@ -16,7 +16,7 @@ struct rig_call {
 	const void *arg;	/* NULL if the call has no input */
 };
 
-/* Indexed by the ioctl's number. */
+/* In the order of their numbers. */
 extern const struct rig_call rig_calls[];
 extern const size_t rig_nr_calls;
 

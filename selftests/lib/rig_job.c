@@ -19,7 +19,7 @@ struct job {
 	int64_t value;
 	int64_t result;
 	pthread_t thread;
-	_Atomic pid_t tid;
+	atomic_int tid;
 };
 
 static atomic_int signals_caught;

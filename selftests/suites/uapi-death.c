@@ -59,17 +59,17 @@ static void play(const struct bare *own, enum role role)
 }
 
 /* The heir lives until @lifeline ends. After exec and munmap the descriptor is still open. */
-static void live_and_die(const FIXTURE_VARIANT(death) *how, enum role role, int lifeline)
+static void live_and_die(enum end end, bool heir, enum role role, int lifeline)
 {
 	struct bare own;
 	char byte;
 
 	MUST(!bare_open(&own, file, 0) && !fcntl(own.fd, F_SETFD, 0));
 	play(&own, role);
-	if (how->heir && !fork())
+	if (heir && !fork())
 		_exit((int)read(lifeline, &byte, 1));
 	rig_park();
-	switch (how->end) {
+	switch (end) {
 	case BY_SIGNAL:
 		raise(SIGTERM);
 		break;
@@ -100,7 +100,7 @@ RIG_TEST(death, in_each_role)
 		victim = rig_fork();
 		if (!victim) {
 			close(lifeline[1]);
-			live_and_die(variant, role, lifeline[0]);
+			live_and_die(variant->end, variant->heir, role, lifeline[0]);
 		}
 		ASSERT_TRUE(rig_parked(victim));
 		ASSERT_EQ(OCTM_STATE_PRIMARY, a.status->state);
