@@ -50,6 +50,7 @@ headers_stand_alone() {
 		gcc -std=c11 "${flags[@]}" -xc "$header" &&
 			g++ -std=c++11 "${flags[@]}" -xc++ "$header" || return
 	done
+	find libotm-user/include -name '*.hpp' -print0 | xargs -0r g++ -std=c++17 "${flags[@]}" -xc++
 }
 
 # notices FILE SED-COMMAND RECORD PATTERN: that edit changes the record as the pattern says.
