@@ -56,27 +56,36 @@ static int open_case(const struct choice *choice, uint32_t index, struct otmi_ob
 	return own->size < chan->max_length ? -EMSGSIZE : 0;
 }
 
-/* Sets *@home to where the offer's choice is decided, or to NULL if the offer is void. */
+/* The entry that decides the offer's choice, or NULL if its first offer is gone. */
+static struct otmi_entry *home_of(struct otm_region *region, const struct otmi_entry *offer)
+{
+	uint32_t slot = otmi_ticket_slot(offer->ticket);
+	const struct otmi_entry *first;
+	struct otmi_object chan;
+
+	if (open_chan(region, offer->link, &chan) || slot >= chan.count)
+		return NULL;
+	first = otmi_entry(&chan, OTMI_ASKS, slot);
+	if (first->owner != offer->owner || first->ticket != offer->ticket)
+		return NULL;
+	return otmi_entry(&chan, OTMI_ANSWERS, slot);
+}
+
+/* Sets *@home to where the offer's choice is decided, or to NULL if its owner is dead. */
 static int find_home(const struct otmi_object *chan, uint32_t slot, struct otmi_entry **home)
 {
-	const struct otmi_entry *offer = otmi_entry(chan, OTMI_ASKS, slot), *first;
-	uint32_t home_slot = otmi_ticket_slot(offer->ticket);
+	const struct otmi_entry *offer = otmi_entry(chan, OTMI_ASKS, slot);
 	int alive = otmi_is_alive(chan->region, offer->owner);
-	struct otmi_object home_chan;
 
-	*home = NULL;
+	*home = alive > 0 ? home_of(chan->region, offer) : NULL;
+	if (*home)
+		return 0;
+	/* It may have died, and lost its home, before this block got that channel. */
+	if (alive > 0)
+		alive = otmi_is_alive(chan->region, offer->owner);
 	if (!alive)
 		otmi_slot_free(chan, slot);
-	if (alive <= 0)
-		return alive;
-	if (open_chan(chan->region, offer->link, &home_chan) || home_slot >= home_chan.count)
-		return -EUCLEAN;
-	first = otmi_entry(&home_chan, OTMI_ASKS, home_slot);
-	if (first->owner != offer->owner || first->ticket != offer->ticket)
-		return -EUCLEAN;
-	if (!otmi_entry(&home_chan, OTMI_ANSWERS, home_slot)->state)
-		*home = otmi_entry(&home_chan, OTMI_ANSWERS, home_slot);
-	return 0;
+	return alive > 0 ? -EUCLEAN : alive;
 }
 
 /* The slot of the oldest offer that @direction could meet, among those not @tried. */
@@ -133,7 +142,7 @@ static int meet_on(const struct otmi_object *chan, const struct otm_case *own)
 
 		if (err)
 			return err;
-		if (home)
+		if (home && !home->state)
 			return exchange(chan, slot, home, own);
 		tried |= UINT64_C(1) << slot;
 	}
@@ -223,8 +232,7 @@ static int find_own(const struct choice *choice, uint32_t index, struct otmi_obj
 		if (offer->owner == self && offer->ticket == choice->ticket &&
 		    offer->index == index && offer->nr_cases == choice->nr_cases &&
 		    offer->state == choice->cases[index].direction)
-			return index || slot == otmi_ticket_slot(choice->ticket) ? (int)slot :
-										   -EUCLEAN;
+			return (int)slot;
 	}
 	return -ESTALE;
 }
@@ -238,7 +246,7 @@ static int find_all_own(const struct choice *choice, struct otmi_object *chans, 
 		if (slots[i] < 0)
 			return slots[i];
 	} while (++i < choice->nr_cases);
-	return 0;
+	return slots[0] == (int)otmi_ticket_slot(choice->ticket) ? 0 : -EUCLEAN;
 }
 
 static int check_ticket(const struct otmi_object *first, struct otmi_op *op)
@@ -264,14 +272,15 @@ static int conclude(const struct otmi_object *first, struct otmi_op *op)
 		return err;
 	home = otmi_entry(first, OTMI_ANSWERS, slots[0]);
 	if (home->state) {
+		const struct otm_case *own;
+
 		won = home->index;
 		if (home->state != DECIDED || home->ticket != choice->ticket ||
 		    won >= choice->nr_cases)
 			return -EUCLEAN;
-		choice->received = otmi_entry_read(&chans[won], OTMI_ANSWERS, slots[won],
-						   choice->cases[won].buffer,
-						   choice->cases[won].direction == OTM_RECEIVE ?
-						   choice->cases[won].size : 0);
+		own = &choice->cases[won];
+		choice->received = otmi_entry_read(&chans[won], OTMI_ANSWERS, slots[won], own->buffer,
+						   own->direction == OTM_RECEIVE ? own->size : 0);
 		if (choice->received < 0)
 			return -EUCLEAN;
 	}
@@ -302,7 +311,10 @@ static int prepare(struct choice *choice, struct otm_region *region, struct otm_
 		if ((cases[i].direction != OTM_SEND && cases[i].direction != OTM_RECEIVE) ||
 		    (!cases[i].buffer && cases[i].size))
 			return -EINVAL;
-	*choice = (struct choice){ { region, &chan_kind, cases[0].chan }, cases, nr_cases, ticket, 0 };
+	*choice = (struct choice){
+		.op = { region, &chan_kind, cases[0].chan },
+		.cases = cases, .nr_cases = nr_cases, .ticket = ticket,
+	};
 	return 0;
 }
 
