@@ -160,9 +160,11 @@ static void clerk(void)
 
 static int transfer_and_die(struct otm_region *region, void *arg)
 {
-	(void)region, (void)arg;
+	(void)region;
+	(void)arg;
 	*var(ALICE) -= 50;
-	say("teller", "takes 50 from Alice for Bob; halfway, the sum is %ld", *var(ALICE) + *var(BOB));
+	say("teller", "takes 50 from Alice for Bob; halfway, the sum is %ld",
+	    *var(ALICE) + *var(BOB));
 	kill(getpid(), SIGKILL);
 	*var(BOB) += 50;
 	return 0;

@@ -11,7 +11,8 @@
 /* Let those whom the restart has woken have the pages first. */
 static void back_off(unsigned int restarts, uint64_t deadline)
 {
-	uint64_t period = BACKOFF_NS << (restarts < BACKOFF_MAX_SHIFT ? restarts : BACKOFF_MAX_SHIFT);
+	unsigned int shift = restarts < BACKOFF_MAX_SHIFT ? restarts : BACKOFF_MAX_SHIFT;
+	uint64_t period = BACKOFF_NS << shift;
 	uint64_t noise = otm_after_ns(0) * 0x9e3779b97f4a7c15ULL >> 32;
 	uint64_t until = otmi_deadline_min(otm_after_ns(period + noise % period), deadline);
 	const struct timespec time = { (time_t)(until / 1000000000), (long)(until % 1000000000) };
@@ -131,6 +132,17 @@ static int run_flattened(struct otm_part *part, otm_body_fn *body, void *arg)
 	return ret < 0 || otmi_state(part) == OCTM_STATE_ABORTED ? otmi_escape(part, ret) : ret;
 }
 
+/* A body that asks for a restart at once could otherwise beat the kernel's timer for ever. */
+static bool should_restart(struct otm_part *part, const struct otm_opts *opts)
+{
+	if (part->reason.cause != OTM_CAUSE_RESTART || opts->flags & OTM_NO_RESTART)
+		return false;
+	if (opts->deadline == OTM_FOREVER || otm_after_ns(0) < opts->deadline)
+		return true;
+	part->reason.cause = OTM_CAUSE_DEADLINE;
+	return false;
+}
+
 int otm_atomic_with(struct otm_region *region, const struct otm_opts *opts, otm_body_fn *body,
 		    otm_compensation_fn *compensation, void *arg)
 {
@@ -157,9 +169,9 @@ int otm_atomic_with(struct otm_region *region, const struct otm_opts *opts, otm_
 		if (otmi_state(part) != OCTM_STATE_ABORTED)
 			return ret;
 		otmi_acknowledge(part);
-		reason = part->reason;
-	} while (reason.cause == OTM_CAUSE_RESTART && !(opts->flags & OTM_NO_RESTART));
+	} while (should_restart(part, opts));
 
+	reason = part->reason;
 	if (compensation)
 		compensation(region, &reason, arg);
 	return ret;

@@ -133,8 +133,10 @@ static int run_in_explicit(struct otm_part *part, uint64_t deadline, otm_body_fn
 	if (part->block_spent)
 		return -EAGAIN;
 	ret = attempt(part, &block, otmi_deadline_min(part->block_deadline, deadline), body, arg);
+	if (block.frame.error == OTM_RETRIED && part->nr_branches)
+		return -ENOMSG;
 	if (block.frame.error == OTM_RETRIED)
-		return part->nr_branches ? -ENOMSG : otmi_explicit_retry(part, block.sleep_deadline);
+		return otmi_explicit_retry(part, block.sleep_deadline);
 	return ret < 0 ? otmi_explicit_note(part, ret) : ret;
 }
 

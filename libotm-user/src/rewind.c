@@ -86,8 +86,8 @@ bool otmi_can_rewind(const struct otm_part *part)
 	return part->scope && epoch && epoch == part->status->epoch;
 }
 
-static __attribute__((noinline, noreturn)) void restore(struct otm_checkpoint *checkpoint,
-							volatile char *floor)
+__attribute__((noinline, noreturn))
+static void restore(struct otm_checkpoint *checkpoint, volatile char *floor)
 {
 	floor[0] = 0;
 	memcpy(checkpoint->low, checkpoint->copy, checkpoint->size);

@@ -128,7 +128,8 @@ static int aborted_by_operator(struct otm_region *region, void *arg)
 
 STAGE_TEST(atomic, an_operators_abort_refuses_every_later_access)
 {
-	EXPECT_EQ(-ECANCELED, otm_atomic(stage.region, aborted_by_operator, stage_compensate, NULL));
+	EXPECT_EQ(-ECANCELED,
+		  otm_atomic(stage.region, aborted_by_operator, stage_compensate, NULL));
 	EXPECT_STREQ("", stage.notes->trace);
 	EXPECT_EQ(OTM_CAUSE_OPERATOR, stage.notes->reason.cause);
 	EXPECT_EQ(99, stage.notes->reason.value);
@@ -145,7 +146,8 @@ static int merge_and_be_vetoed(struct otm_region *region, void *arg)
 STAGE_TEST(atomic, an_abort_after_the_last_access_is_met_at_the_vote)
 {
 	stage_rival_claim(0, 1);
-	EXPECT_EQ(-ECANCELED, otm_atomic(stage.region, merge_and_be_vetoed, stage_compensate, NULL));
+	EXPECT_EQ(-ECANCELED,
+		  otm_atomic(stage.region, merge_and_be_vetoed, stage_compensate, NULL));
 	EXPECT_EQ(OTM_CAUSE_MEMBER, stage.notes->reason.cause);
 	EXPECT_EQ(5, stage.notes->reason.value);
 	EXPECT_EQ(0, *stage_word(1));
@@ -200,7 +202,8 @@ STAGE_TEST(atomic, every_primary_compensates_even_after_its_vote)
 	pid_t child = stage_child(offer_and_be_refused);
 
 	stage_hear_child();
-	EXPECT_EQ(-ECANCELED, otm_atomic(stage.region, answer_and_refuse, stage_compensate, &child));
+	EXPECT_EQ(-ECANCELED,
+		  otm_atomic(stage.region, answer_and_refuse, stage_compensate, &child));
 	EXPECT_EQ(0, stage_reap(child));
 	EXPECT_EQ(2, stage.notes->compensations);
 	EXPECT_EQ(8, stage.notes->reason.value);
@@ -291,7 +294,8 @@ STAGE_TEST(atomic, a_deadline_aborts_a_stopped_process)
 	ASSERT_EQ(child, waitpid(child, &status, WUNTRACED));
 	for (uint64_t ms = 20; !bare_stats(&stage.viewer).merges; ms *= 2) {
 		opts.deadline = otm_after_ms(ms);
-		EXPECT_EQ(-ECANCELED, otm_atomic_with(stage.region, &opts, stage_increment, NULL, NULL));
+		EXPECT_EQ(-ECANCELED,
+			  otm_atomic_with(stage.region, &opts, stage_increment, NULL, NULL));
 	}
 	EXPECT_GE(otm_after_ns(0), opts.deadline);
 	EXPECT_EQ(0, *stage_word(0));

@@ -139,7 +139,7 @@ STAGE_TEST(explicit, a_block_ends_or_is_cancelled)
 		EXPECT_EQ(0, otm_on_commit(stage.region, stage_mark_string, "C"));
 		EXPECT_EQ(0, otm_on_abort(stage.region, stage_mark_string, "a"));
 		EXPECT_EQ(0, put(0, value));
-		EXPECT_EQ(0, value == 1 ? otm_block_end(stage.region) : otm_block_cancel(stage.region));
+		EXPECT_EQ(0, (value == 1 ? otm_block_end : otm_block_cancel)(stage.region));
 		EXPECT_EQ(1, stage_committed(0));
 	}
 	EXPECT_STREQ("Ca", stage.notes->trace);

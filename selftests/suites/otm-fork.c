@@ -190,7 +190,8 @@ STAGE_TEST(fork, a_child_ends_on_abort_and_a_process_even_if_it_touches_nothing)
 {
 	for (int kind = 0; kind < NR_KINDS; kind++) {
 		struct child child = {
-			.kind = kind, .body = kind == BY_OTM_SPAWN ? retry_for_ever : pause_for_ever,
+			.kind = kind,
+			.body = kind == BY_OTM_SPAWN ? retry_for_ever : pause_for_ever,
 		};
 
 		EXPECT_EQ(-ECANCELED, otm_atomic(stage.region, start_and_abort, NULL, &child));
@@ -348,7 +349,8 @@ static int inheritor(const char *how)
 
 static int run_inheritor(char *entry, const char *how)
 {
-	char *words[] = { "otm-fork", "--inheritor", (char *)how, NULL }, *entries[] = { entry, NULL };
+	char *words[] = { "otm-fork", "--inheritor", (char *)how, NULL };
+	char *entries[] = { entry, NULL };
 	posix_spawn_file_actions_t actions;
 	pid_t pid;
 

@@ -65,7 +65,7 @@ STAGE_TEST(handlers, of_a_finished_block_wait_for_its_transaction)
 {
 	EXPECT_EQ(0, otm_atomic(stage.region, two_blocks, NULL, &(int){ 0 }));
 	EXPECT_EQ(-EIO, otm_atomic(stage.region, two_blocks, NULL, &(int){ -EIO }));
-	EXPECT_STREQ("..ba|TAB" "..ba|bat", stage.notes->trace);
+	EXPECT_STREQ("..ba|TAB..ba|bat", stage.notes->trace);
 }
 
 static int retry_once(struct otm_region *region, void *arg)

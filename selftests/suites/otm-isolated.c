@@ -212,7 +212,9 @@ static int note_and_stop(struct otm_region *region, void *arg)
 {
 	*stage_word(0) = 1;
 	stage_mark("stopped");
-	return write_and_stop(region, arg);
+	raise(SIGSTOP);
+	*stage_word(1) = 1;
+	return 0;
 }
 
 /* On a slow machine a deadline may pass before the first store; then try a longer one. */

@@ -328,6 +328,24 @@ STAGE_TEST(retry, restarts_end_at_the_deadline)
 	EXPECT_EQ(OTM_CAUSE_DEADLINE, stage.notes->reason.cause);
 }
 
+static int retry_too_late(struct otm_region *region, void *arg)
+{
+	stage.notes->runs++;
+	return otm_retry(region);
+}
+
+STAGE_TEST(retry, a_body_never_runs_again_after_the_deadline)
+{
+	const struct otm_opts opts = { .deadline = OTM_NOW };
+
+	for (int i = 1; i <= 20; i++) {
+		EXPECT_EQ(-ECANCELED, otm_atomic_with(stage.region, &opts, retry_too_late,
+						      stage_compensate, NULL));
+		EXPECT_EQ(OTM_CAUSE_DEADLINE, stage.notes->reason.cause);
+		EXPECT_EQ(i, stage.notes->runs);
+	}
+}
+
 /* Forks are pages 0 and 1. The first time, each waits until the other has one. */
 static int dine(struct otm_region *region, void *arg)
 {

@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash
-# The suites that lean on signals, threads and fork hooks, linked with libotm.a and no shared library.
+# The suites that lean on signals, threads and fork hooks, linked statically with libotm.a.
 
 # shellcheck source=selftests/lib/tap.sh
 . /usr/share/octm/tap.sh
