@@ -211,7 +211,7 @@ static int copy(struct otm_region *region, uint64_t offset, void *buffer, size_t
 
 	if (err)
 		return err;
-	if (offset > region->size || length > region->size - offset)
+	if (offset > part->region->size || length > part->region->size - offset)
 		return -ERANGE;
 	if (part->block_spent)
 		return otmi_explicit_note(part, -EAGAIN);

@@ -188,6 +188,7 @@ int otmi_open_failed(int error, const char *format, ...) __attribute__((format(p
 
 /* signal.c */
 int otmi_signal_init(void);
+void otmi_signal_unblock(void);
 void otmi_say(const char *what, const char *detail);
 void otmi_die(const char *why, const char *detail) __attribute__((noreturn));
 

@@ -112,6 +112,8 @@ int otmi_part_adopt(struct otm_region *region, int fd, struct otm_part **result)
 	part->inherited = part->birth && region->inherited;
 	/* Not for the first time in the signal handler. */
 	urcu_bp_register_thread();
+	if (part->base)
+		otmi_signal_unblock();
 
 	otmi_parts_lock();
 	cds_list_add_rcu(&part->link, &parts);

@@ -17,12 +17,8 @@ static struct sigaction previous;
 
 static void __attribute__((noreturn)) die_of_sigbus(void)
 {
-	sigset_t set;
-
 	signal(SIGBUS, SIG_DFL);
-	sigemptyset(&set);
-	sigaddset(&set, SIGBUS);
-	pthread_sigmask(SIG_UNBLOCK, &set, NULL);
+	otmi_signal_unblock();
 	raise(SIGBUS);
 	_exit(128 + SIGBUS);
 }
@@ -135,6 +131,16 @@ static void on_sigbus(int number, siginfo_t *info, void *context)
 	else if (!is_abort_notice(info))
 		pass_on(number, info, context);
 	errno = saved_errno;
+}
+
+/* Servers often block every signal in their threads, and a blocked fault would kill the process. */
+void otmi_signal_unblock(void)
+{
+	sigset_t set;
+
+	sigemptyset(&set);
+	sigaddset(&set, SIGBUS);
+	pthread_sigmask(SIG_UNBLOCK, &set, NULL);
 }
 
 static int init_error;

@@ -126,6 +126,34 @@ STAGE_TEST(signals, a_refusal_through_another_threads_mapping_says_so)
 	EXPECT_EQ(0, *stage_word(0));
 }
 
+static int be_aborted(struct otm_region *region, void *arg)
+{
+	stage_increment(region, arg);
+	stage_rival_abort(0);
+	return stage_increment(region, arg);
+}
+
+static void *work_with_signals_blocked(void *result)
+{
+	sigset_t all;
+
+	sigfillset(&all);
+	pthread_sigmask(SIG_BLOCK, &all, NULL);
+	*(int *)result = otm_atomic(stage.region, be_aborted, NULL, NULL);
+	return NULL;
+}
+
+STAGE_TEST(signals, a_thread_that_starts_with_all_of_them_blocked_survives_an_abort)
+{
+	pthread_t thread;
+	int result = 0;
+
+	stage_rival_claim(0, 5);
+	ASSERT_EQ(0, pthread_create(&thread, NULL, work_with_signals_blocked, &result));
+	pthread_join(thread, NULL);
+	EXPECT_EQ(-ECANCELED, result);
+}
+
 static void load_past_the_end(void)
 {
 	MUST_EQ(0, ftruncate(stage.file, PAGE));

@@ -6,8 +6,9 @@
 # shellcheck source=selftests/lib/tap.sh
 . /usr/share/octm/tap.sh
 
+# With this variable, a program that has a dynamic loader lists its libraries instead of its tests.
 is_static() {
-	! grep -q ld-linux "$1"
+	! LD_TRACE_LOADED_OBJECTS=1 "$1" -l 2>&1 | grep '\.so'
 }
 
 for suite in otm-rewind otm-fork; do
