@@ -48,6 +48,8 @@ static void check_txn(const struct model_txn *spec)
 	expect(txn->held == spec->held);
 	check_timer_covers(spec->deadline);
 	check_timer_covers(spec->latest);
+	/* Members that wake only to retry must not put a restart off. */
+	expect(!spec->first_end || (txn->grace.set && txn->grace.node.expires <= spec->first_end));
 }
 
 static void check_txns(void)

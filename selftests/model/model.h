@@ -29,6 +29,7 @@ struct model_txn {
 	u32 restarts;
 	bool held, no_restart;
 	ktime_t earliest, latest;	/* for its restart; 0 while there can be none */
+	ktime_t first_end;		/* a bound on its grace period, while that surely runs */
 };
 
 struct model_view {

@@ -85,6 +85,7 @@ static void merge(struct model_txn *into, struct model_txn *from)
 	into->no_restart |= from->no_restart;
 	into->earliest = sooner(into->earliest, from->earliest);
 	into->latest = 0;
+	into->first_end = 0;
 	model.events[OCTM_EVENT_MERGE]++;
 }
 
@@ -288,6 +289,8 @@ void model_time_restarts(void)
 		ktime_t period = model.grace << min(txn->restarts, MAX_DOUBLINGS);
 		bool stalled = txn->root == txn && is_stalled(txn, false);
 
+		if (!stalled || !txn->earliest)
+			txn->first_end = stalled ? model.now + 2 * period : 0;
 		txn->earliest = stalled ? txn->earliest ?: model.now + period : 0;
 		txn->latest = stalled && is_stalled(txn, true) && keeps_waiting(txn) ?
 			      txn->latest ?: model.now + 2 * period : 0;

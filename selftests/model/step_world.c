@@ -116,6 +116,9 @@ void step_tick(struct actor *actor, struct thread *thread)
 			part->block.deadline = 0;
 		}
 	}
+	for_each_model_txn(txn)
+		if (model_overdue(txn->earliest))
+			txn->first_end = 0;
 }
 
 void step_punch(struct actor *actor, struct thread *thread)

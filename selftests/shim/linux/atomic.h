@@ -8,8 +8,9 @@
 /* Not liburcu's volatile accesses, which ThreadSanitizer would take for races. */
 #define READ_ONCE(x)			__atomic_load_n(&(x), __ATOMIC_RELAXED)
 #define WRITE_ONCE(x, value)		__atomic_store_n(&(x), value, __ATOMIC_RELAXED)
-/* The callers say what these pair with. */
+/* Its callers say what it pairs with. */
 #define smp_load_acquire(p)		__atomic_load_n(p, __ATOMIC_ACQUIRE)
+/* Likewise. */
 #define smp_store_release(p, value)	__atomic_store_n(p, value, __ATOMIC_RELEASE)
 
 typedef struct {
