@@ -24,6 +24,10 @@
 #define UBUNTU_KEY	"/var/lib/shim-signed/mok/MOK.der"
 #define RELOAD		"\"sudo modprobe -r octm && sudo modprobe octm\""
 
+/* A static program would need glibc's shared modules for these. It gets numbers instead. */
+#pragma weak getgrgid_r
+#pragma weak getpwuid_r
+
 /* Room for the strings of a user or a group, which may have many members. */
 #define ENTRY_SIZE	((size_t)1 << 20)
 
@@ -127,7 +131,7 @@ static void explain_group(gid_t gid, char *text, size_t size)
 	struct group group_entry, *group = NULL;
 	char *strings = malloc(2 * ENTRY_SIZE);
 
-	if (strings) {
+	if (strings && getpwuid_r && getgrgid_r) {
 		getpwuid_r(geteuid(), &user_entry, strings, ENTRY_SIZE, &user);
 		getgrgid_r(gid, &group_entry, strings + ENTRY_SIZE, ENTRY_SIZE, &group);
 	}

@@ -10,7 +10,7 @@ int cmd_create(const struct args *args)
 {
 	uint64_t size = parse_size("SIZE", args->operands[1]);
 	const char *path = args->operands[0];
-	struct otm_region *region;
+	struct otm_region *region = NULL;
 	int err, file;
 
 	if (!size || size > OCTM_MAX_SIZE)

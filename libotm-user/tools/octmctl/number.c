@@ -95,6 +95,7 @@ static uint64_t scale(const struct number *number, uint64_t unit)
 	uint64_t step = number->denominator / common;
 	uint64_t result;
 
+	/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): a divisor of a power of ten */
 	if (number->numerator % step)
 		refuse(number, "does not come to a whole number");
 	if (__builtin_mul_overflow(number->whole, unit, &result) ||
@@ -117,7 +118,7 @@ static uint64_t scale_binary(const struct number *number)
 	prefix = strchr(prefixes, tolower((unsigned char)*unit));
 	if (prefix && !strcasecmp(unit + 1, "b"))
 		refuse(number, "is ambiguous: 1000s or 1024s? Write k, M, G, T or KiB, MiB, ...");
-	if (!prefix || (unit[1] && strcasecmp(unit + 1, "i") && strcasecmp(unit + 1, "ib")))
+	if (!prefix || strncasecmp(unit + 1, "iB", strlen(unit + 1)) != 0)
 		refuse(number, "has an unknown unit; write k, M, G, T or KiB, MiB, ...");
 	return scale(number, UINT64_C(1) << 10 * (prefix - prefixes + 1));
 }

@@ -24,12 +24,14 @@ static void leave_and_die(int number)
 static void leave_when_interrupted(const struct target *target)
 {
 	static const int signals[] = { SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM };
+	const struct sigaction action = { .sa_handler = leave_and_die };
+	struct sigaction old;
 	size_t i;
 
 	device = otm_fd(target->region);
 	for (i = 0; i < ARRAY_SIZE(signals); i++)
-		if (signal(signals[i], leave_and_die) == SIG_IGN)
-			signal(signals[i], SIG_IGN);
+		if (!sigaction(signals[i], NULL, &old) && old.sa_handler != SIG_IGN)
+			sigaction(signals[i], &action, NULL);
 }
 
 /* Returns 0 once a finished block is committed, or -ECANCELED if it was rolled back. */
