@@ -9,8 +9,6 @@
 
 #include "machine.h"
 
-#define TCCS_DOOMED_ONE_IN 4
-
 static int start_body(struct tccs_worker *self)
 {
 	struct tccs_process body = self->process;
@@ -49,8 +47,7 @@ static bool transact(struct tccs_worker *self)
 	static const struct otm_opts opts = { .flags = OTM_NO_RESTART };
 	int ret;
 
-	self->doomed = tccs.config.pace != TCCS_FREE &&
-		       tccs_mix(~self->process.name, tccs.steps) % TCCS_DOOMED_ONE_IN == 0;
+	self->doomed = tccs_mix(~self->process.name, tccs.steps) % 8 < tccs.doom;
 	tccs_check(otm_begin(tccs_region, &opts), "beginning a transaction");
 	ret = start_body(self);
 	if (!ret)

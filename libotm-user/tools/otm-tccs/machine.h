@@ -58,6 +58,7 @@ struct tccs_machine {
 	struct otm_region *clerk;	/* a second handle, whose participants never join */
 	uint64_t page_size;
 	size_t process_size;		/* without the channels that the term has no use for */
+	unsigned int doom;		/* in this run, how many transactions in 8 never vote */
 	atomic_uint_least64_t last_serial;
 	atomic_uint_least64_t steps;
 	atomic_int_least64_t credit;	/* moves that may be made without a turn */

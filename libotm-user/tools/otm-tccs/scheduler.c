@@ -178,11 +178,14 @@ static void abort_all(void)
 /* Put the term in the first slot, and empty the others. */
 static void reset(uint64_t seed)
 {
+	/* One rate would make "all commit" or "all abort" rare among many transactions. */
+	static const unsigned int dooms[] = { 1, 2, 5 };
 	struct tccs_process root = { .name = tccs_mix(seed, 0) }, nobody = { 0 };
 	unsigned int nr_workers = tccs.nr_workers, slot;
 	bool occupied[TCCS_MAX_PROCESSES];
 	int err;
 
+	tccs.doom = tccs.config.pace == TCCS_FREE ? 0 : dooms[root.name % 3];
 	tccs.steps = 0;
 	tccs.credit = 0;
 	tccs.crowded = false;
