@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
 # otm-tccs on the module: adequacy, traces, bounds and skeletons.
+# shellcheck shell=dash
 # shellcheck source=selftests/lib/tap.sh
 . /usr/share/octm/tap.sh
 cd /usr/share/octm/tccs || exit

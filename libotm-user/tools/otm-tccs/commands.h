@@ -17,6 +17,10 @@ struct tccs_options {
 	bool trace;
 };
 
+/* What every skeleton has above and below its own part. */
+extern const char tccs_interface_source[] __attribute__((visibility("hidden")));
+extern const char tccs_engine_source[] __attribute__((visibility("hidden")));
+
 int tccs_command_outcomes(const struct tccs_program *program, const struct tccs_options *options);
 int tccs_command_run(const struct tccs_program *program, const struct tccs_options *options);
 int tccs_command_skeleton(const struct tccs_program *program, const struct tccs_options *options);

@@ -9,8 +9,7 @@
 	__asm__(".pushsection .rodata\n" #symbol ":\n"			\
 		".irp file," files "\n"					\
 		".incbin \"libotm-user/tools/otm-tccs/\\file\"\n"	\
-		".endr\n.byte 0\n.popsection");				\
-	extern const char symbol[] __attribute__((visibility("hidden")))
+		".endr\n.byte 0\n.popsection")
 
 EMBED(tccs_interface_source, "term.h,engine.h");
 EMBED(tccs_engine_source, "machine.h,term.c,slot.c,channel.c,keeper.c,worker.c,scheduler.c");
