@@ -106,7 +106,8 @@ void otmi_rewind(struct otm_part *part)
 }
 
 /* A membership that began elsewhere cannot be rewound here, and is not waited for. */
-static __attribute__((noinline)) int run_scope(struct otm_part *part, otm_body_fn *body, void *arg)
+__attribute__((noinline))
+static int run_scope(struct otm_part *part, otm_body_fn *body, void *arg)
 {
 	int ret = body(part->region, arg);
 	int err;

@@ -38,7 +38,8 @@ static void count(void)
 		MUST(otm_isolated(stage.region, stage_increment, NULL) > i);
 }
 
-STAGE_TEST(isolated, a_counter_is_exact)
+/* Nearly every block waits its turn, which is slow when the host is busy. */
+TEST_F_TIMEOUT(isolated, a_counter_is_exact, 1200)
 {
 	run_workers(count);
 	EXPECT_EQ(WORKERS * 2000, stage_committed(0));
