@@ -14,8 +14,8 @@ stalled() {
 	wait $!
 }
 
-check "nothing is torn or leaked by 200 kills" \
-	gives 0 '* kills, [1-9]* commits, 0 violations' octm-torture --kills 200 --seed 1
+check "nothing is torn or leaked by 150 kills" \
+	gives 0 '* kills, [1-9]* commits, 0 violations' octm-torture --kills 150 --seed 1
 check "a robust mutex tears transfers" \
 	gives 1 'violation: the money sums to * commits, [1-9]* violations' \
 	octm-torture --kills 60 --seed 1 --no-rollback

@@ -13,6 +13,7 @@
 #include <stdio.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -22,6 +23,8 @@
 
 #define NAP_US		1000
 #define FAULTS_PER_CALM	200
+#define FAULTS_PER_LOOK	16	/* by the observer, at most */
+#define CHILD_NICENESS	10
 #define MAX_STOP_NAPS	20
 
 static struct tally tally;
@@ -37,6 +40,9 @@ static pid_t start_child(void)
 		die("fork", -errno);
 	if (!pid && (prctl(PR_SET_PDEATHSIG, SIGKILL) || getppid() != parent))
 		_exit(2);
+	/* Busy workers would keep the supervisor from its next fault. */
+	if (!pid)
+		setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + CHILD_NICENESS);
 	return pid;
 }
 
@@ -189,6 +195,7 @@ static bool torment(void)
 	const struct config *config = &board->config;
 	uint64_t end = config->seconds ? otm_after_ms(1000 * config->seconds) : UINT64_MAX;
 	uint64_t kills = config->kills ? config->kills : UINT64_MAX;
+	uint64_t looks = 0;
 
 	for (uint64_t faults = 1; tally.kills < kills && otm_after_ns(0) < end; faults++) {
 		if (!await(NULL, total_commits(), "anybody"))
@@ -196,6 +203,11 @@ static bool torment(void)
 		/* Or every fault would come just after a commit. */
 		nap_us(random_below(NAP_US));
 		inflict();
+		if (faults % FAULTS_PER_LOOK == 0) {
+			if (!await(&board->observations, looks, "the observer"))
+				return false;
+			looks = board->observations;
+		}
 		if (faults % FAULTS_PER_CALM == 0 && !calm())
 			return false;
 	}
