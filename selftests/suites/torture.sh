@@ -7,7 +7,7 @@
 # A stopped observer makes no progress, whatever the workers do.
 stalled() {
 	octm-torture --kills 1000000 --patience 1 &
-	until watcher=$(pidof torture-watcher); do
+	until watcher=$(pidof torture-watch); do
 		kill -0 $! || break
 	done
 	kill -STOP "$watcher"

@@ -93,7 +93,7 @@ void observer_main(void)
 {
 	struct findings last = { 0 };
 
-	prctl(PR_SET_NAME, "torture-watcher");
+	prctl(PR_SET_NAME, "torture-watch");
 	world_open(OTM_RDONLY);
 	for (;;) {
 		const struct findings found = observe();
