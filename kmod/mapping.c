@@ -174,10 +174,10 @@ static int octm_mmap_region(struct octm_client *client, struct vm_area_struct *v
 	if (octm_file_write_sealed(client->file))
 		return -EPERM;
 
+	/* This takes the VMA's lock, which comes before the region's. */
+	vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTCOPY | VM_DONTEXPAND | VM_DONTDUMP, VM_MAYEXEC);
 	octm_part_lock(part);
 	if (!client->nr_vmas) {
-		vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTCOPY | VM_DONTEXPAND | VM_DONTDUMP,
-			     VM_MAYEXEC);
 		vma->vm_ops = &octm_region_vm_ops;
 		vma->vm_private_data = client;
 		client->nr_vmas = 1;

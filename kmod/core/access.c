@@ -202,9 +202,9 @@ int octm_access_try(struct octm_access *access)
 	if (IS_ERR(page))
 		return PTR_ERR(page);
 
-	/* ReadP, WriteP: an idle page is ordinary shared memory. */
+	/* ReadP, WriteP: an idle page is ordinary shared memory. No waiter gets here. */
 	if (!page->use && !part->txn && !in_block)
-		return access->vma ? octm_map_grant(access, page, true) : 0;
+		return octm_map_grant(access, page, true);
 
 	use = octm_use_get(part, page);
 	if (IS_ERR(use))
