@@ -43,6 +43,15 @@ each_function_has_one_page() {
 		same '' "$(uniq -d "$work/documented")"
 }
 
+# dlopen() must fit all of it into the little that the C library keeps spare for all libraries.
+little_static_tls() {
+	local size
+
+	size=$(readelf -lW "$library" | awk '$1 == "TLS" { print $6 }')
+	echo "libotm has $((size)) bytes of thread-local variables"
+	((size <= 128))
+}
+
 headers_stand_alone() {
 	local header flags=(-fsyntax-only -Wall -Wextra -Wpedantic -Werror -Ilibotm-user/include)
 
@@ -69,6 +78,7 @@ check "libotm's layouts, constants and prototypes are as recorded" matches libot
 check "its soname, symbols and versions are as recorded" matches symbols
 check "it exports, by name, exactly the functions of its headers" exports_are_the_declared
 check "each of them has one man page" each_function_has_one_page
+check "it has few enough thread-local variables for dlopen()" little_static_tls
 check "each header compiles alone, as C and as C++" headers_stand_alone
 check "a moved field is noticed" notices uapi/octm.h '/^struct octm_wait {/a __u64 first;' \
 	uapi 'struct octm_wait: offset 8, size 8: __u64 deadline'
