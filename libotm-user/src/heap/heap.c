@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* The start of each call, the ways to see a page, and offsets. */
 
+#include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -8,12 +10,40 @@
 
 #define HINTED_REGIONS 4
 
+/* Not a __thread array: dlopen() has little static TLS to spare. */
+static pthread_key_t hints_key;
+static bool has_key;
+
+static void make_key(void)
+{
+	has_key = !pthread_key_create(&hints_key, free);
+}
+
+static struct heap_hints *thread_hints(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+	struct heap_hints *all;
+
+	pthread_once(&once, make_key);
+	if (!has_key)
+		return NULL;
+	all = pthread_getspecific(hints_key);
+	if (all)
+		return all;
+	all = calloc(HINTED_REGIONS, sizeof(*all));
+	if (!pthread_setspecific(hints_key, all))
+		return all;
+	free(all);
+	return NULL;
+}
+
 static struct heap_hints *hints_for(const struct otm_region *region)
 {
-	static __thread struct heap_hints all[HINTED_REGIONS];
+	struct heap_hints *hints, *all = thread_hints();
 	static __thread unsigned int victim;
-	struct heap_hints *hints;
 
+	if (!all)
+		return NULL;
 	for (hints = all; hints < all + HINTED_REGIONS; hints++)
 		if (hints->ino == region->ino && hints->dev == region->dev)
 			return hints;
@@ -32,6 +62,8 @@ int otmi_heap_open(struct heap *heap, struct otm_region *region)
 	heap->region = region;
 	heap->base = part->base;
 	heap->hints = hints_for(region);
+	if (!heap->hints)
+		return -ENOMEM;
 	heap->page_size = getpagesize();
 	heap->nr_pages = region->size / heap->page_size;
 	heap->nr_groups = otmi_groups_below(heap->nr_pages);
