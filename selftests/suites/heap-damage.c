@@ -60,6 +60,7 @@ TEST_F_TIMEOUT(heap, the_bytes_are_as_documented, HEAP_TIMEOUT)
 
 TEST_F_TIMEOUT(heap, another_version_or_other_data_is_left_alone, HEAP_TIMEOUT)
 {
+	static const uint64_t magics[] = { HEAP_MAGIC, 42, 0 };
 	static const int errors[] = { -EPROTONOSUPPORT, -EUCLEAN, -EUCLEAN };
 	uint64_t offset;
 
@@ -67,7 +68,7 @@ TEST_F_TIMEOUT(heap, another_version_or_other_data_is_left_alone, HEAP_TIMEOUT)
 		struct heap_table before;
 
 		self->tables->version = HEAP_VERSION + 1;
-		self->tables->magic = (uint64_t[]){ HEAP_MAGIC, 42, 0 }[i];
+		self->tables->magic = magics[i];
 		before = *self->tables;
 		EXPECT_EQ(errors[i], otm_alloc(self->region, 8, 0, &offset));
 		EXPECT_EQ(errors[i], otm_alloc(self->region, 32, OTM_PACKED, &offset));

@@ -25,21 +25,26 @@
 
 #define ON_ITS_OWN_PAGE __attribute__((aligned(4096)))
 
+struct account {
+	int64_t balance;
+} ON_ITS_OWN_PAGE;
+
+/* What a queue should hold. */
+struct book {
+	uint64_t put, taken;
+	int64_t in_flight;
+} ON_ITS_OWN_PAGE;
+
+struct ledger {
+	uint64_t last_job;
+	uint64_t kept[NR_KEPT];		/* offsets of objects, or 0 */
+} ON_ITS_OWN_PAGE;
+
 /* Money is only ever moved, and starts at 0, so it always sums to 0. */
 struct bank {
-	struct account {
-		int64_t balance;
-	} ON_ITS_OWN_PAGE accounts[NR_ACCOUNTS], vault;
-
-	struct book {
-		uint64_t put, taken;
-		int64_t in_flight;
-	} ON_ITS_OWN_PAGE books[NR_QUEUES];
-
-	struct ledger {
-		uint64_t last_job;
-		uint64_t kept[NR_KEPT];		/* offsets of objects, or 0 */
-	} ON_ITS_OWN_PAGE ledgers[MAX_WORKERS];
+	struct account accounts[NR_ACCOUNTS], vault;
+	struct book books[NR_QUEUES];
+	struct ledger ledgers[MAX_WORKERS];
 };
 
 enum job_kind { JOB_TRANSFER, JOB_QUEUE, JOB_ALLOC, JOB_RPC, NR_JOB_KINDS };
@@ -120,7 +125,7 @@ void control_unlock(void);
 void control_transfer(const struct job *job);
 
 /* observer.c */
-void observer_main(void) __attribute__((noreturn));
+_Noreturn void observer_main(void);
 
 /* supervisor.c */
 struct tally {
