@@ -341,10 +341,12 @@ int otm_chan_offer(struct otm_region *region, struct otm_case *cases, uint32_t n
 		   uint64_t *ticket, uint64_t deadline)
 {
 	struct choice choice;
-	int ret = ticket ? prepare(&choice, region, cases, nr_cases, 0) : -EINVAL;
+	int ret = prepare(&choice, region, cases, nr_cases, 0);
 
 	if (ret)
 		return ret;
+	if (!ticket)
+		return -EINVAL;
 	ret = otmi_object_step(&choice.op, OTMI_WRITE_BOTH, meet_or_offer, deadline);
 	if (ret == (int)nr_cases)
 		*ticket = choice.ticket;
