@@ -66,12 +66,13 @@ struct step {
 	struct bare *who;
 	enum op op;
 	uint64_t page;
-	int64_t value;		/* stored, or expected; for BEGIN and BLOCK, pages declared */
+	int64_t value;		/* stored, or expected; for BEGIN and BLOCK, ranges declared */
 };
 
 struct story {
 	const struct step *steps;
 	size_t nr_steps;
+	size_t first;		/* the step from which allocations count */
 	size_t commit;		/* the step that commits, if one does */
 	int64_t after[4];	/* the first pages then; before, they hold 1 */
 };
@@ -82,7 +83,7 @@ static int declare(const struct step *step)
 	const uint32_t count = step->value;
 
 	for (uint32_t i = 0; i < count; i++)
-		ranges[i] = rig_range(step->page + i, 1, OCTM_RANGE_WRITE);
+		ranges[i] = rig_range(step->page + i % 2, 1, OCTM_RANGE_WRITE);
 	if (step->op == BEGIN)
 		return BARE(step->who, BEGIN, begin, 0, count, (uintptr_t)ranges);
 	return BARE(step->who, BLOCK_BEGIN, block_begin, 0, count, (uintptr_t)ranges);
@@ -162,8 +163,10 @@ static bool tell(const struct story *story, int nth, bool give_up, int *errors)
 	for (size_t page = 0; page < ARRAY_SIZE(story->after); page++)
 		MUST(pwrite(file, &(int64_t){ 1 }, 8, (off_t)(page * PAGE)) == 8);
 
+	for (done = 0; done < story->first; done++)
+		MUST(!perform(&story->steps[done]));
 	arm(nth);
-	for (done = 0; done < story->nr_steps; done++) {
+	for (; done < story->nr_steps; done++) {
 		const int ret = perform(&story->steps[done]);
 
 		if (ret >= 0)
@@ -201,7 +204,16 @@ static void tell_all(struct __test_metadata *_metadata, const struct story *stor
 	EXPECT_LT(10, errors);
 }
 
-TEST_F_TIMEOUT(nomem, attach_fault_merge_and_commit, 5 * HANG_SECONDS)
+TEST_F_TIMEOUT(nomem, open_attach_and_map, 5 * HANG_SECONDS)
+{
+	static const struct step steps[] = {
+		{ &a, OPEN }, { &a, SUBSCRIBE }, { &a, STORE, FAR, 2 },
+	};
+
+	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), 0, SIZE_MAX });
+}
+
+TEST_F_TIMEOUT(nomem, fault_merge_and_commit, 5 * HANG_SECONDS)
 {
 	static const struct step steps[] = {
 		{ &a, OPEN }, { &b, OPEN }, { &c, OPEN }, { &eye, OBSERVE }, { &eye, SUBSCRIBE },
@@ -212,20 +224,20 @@ TEST_F_TIMEOUT(nomem, attach_fault_merge_and_commit, 5 * HANG_SECONDS)
 		{ &b, VOTE }, { &eye, READ, 1, 1 }, { &eye, READ, FAR, 0 }, { &c, READ, FAR, 2 },
 	};
 
-	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), 19, { 2, 3, 4, 1 } });
+	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), 5, 19, { 2, 3, 4, 1 } });
 }
 
 TEST_F_TIMEOUT(nomem, blocks_branches_and_retry, 5 * HANG_SECONDS)
 {
 	static const struct step steps[] = {
-		{ &a, OPEN }, { &a, BLOCK, 2, 9 }, { &a, STORE, 2, 9 }, { &a, STORE, 9, 9 },
+		{ &a, OPEN }, { &a, BLOCK, 2, 9 }, { &a, STORE, 2, 9 }, { &a, STORE, 4, 9 },
 		{ &a, STORE, 3, 9 }, { &a, HOLD, 20 }, { &a, HOLD, 21 }, { &a, RETRY },
 		{ &a, CANCEL }, { &a, BLOCK }, { &a, LOAD, 2, 1 }, { &a, STORE, 0, 2 },
 		{ &a, BRANCH }, { &a, STORE, 0, 3 }, { &a, STORE, 1, 3 }, { &a, KEEP },
 		{ &a, END }, { &a, READ, 0, 3 },
 	};
 
-	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), 16, { 3, 3, 1, 1 } });
+	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), 1, 16, { 3, 3, 1, 1 } });
 }
 
 TEST_F_TIMEOUT(nomem, a_merging_block_an_abort_and_a_death, 5 * HANG_SECONDS)
@@ -237,7 +249,7 @@ TEST_F_TIMEOUT(nomem, a_merging_block_an_abort_and_a_death, 5 * HANG_SECONDS)
 		{ &a, BEGIN }, { &a, LOAD, 2, 1 }, { &a, STORE, 3, 4 }, { &a, CLOSE },
 	};
 
-	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), SIZE_MAX });
+	tell_all(_metadata, &(struct story){ steps, ARRAY_SIZE(steps), 3, SIZE_MAX });
 }
 
 RIG_TEST(nomem, no_ending_allocates)
