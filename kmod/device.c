@@ -115,6 +115,7 @@ static int octm_fasync(int fd, struct file *file, int on)
 static const struct file_operations octm_fops = {
 	.owner = THIS_MODULE,
 	.open = octm_open,
+	.flush = octm_flush,
 	.release = octm_release,
 	.read = octm_feed_read,
 	.poll = octm_poll,
@@ -177,7 +178,7 @@ static void __exit octm_exit(void)
 {
 	misc_deregister(&octm_device);
 	kern_unmount(octm_fs);
-	octm_exit_flush();
+	octm_exit_drain();
 	WARN(atomic_long_read(&octm_totals.bytes), "octm: leaked %ld bytes\n",
 	     atomic_long_read(&octm_totals.bytes));
 }

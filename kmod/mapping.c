@@ -17,6 +17,9 @@ int octm_host_map(struct vm_area_struct *vma, u32 index, struct page *frame, boo
 	pgprot_t prot = vm_get_page_prot(vma->vm_flags & ~(writable ? 0 : VM_WRITE));
 	vm_fault_t ret;
 
+	/* Some kernels let userfaultfd leave markers here, over which nothing is ever inserted. */
+	if (vma->vm_flags & VM_UFFD_WP)
+		return -EFAULT;
 	ret = vmf_insert_pfn_prot(vma, vma->vm_start + ((unsigned long)index << PAGE_SHIFT),
 				  page_to_pfn(frame), prot);
 	if (ret == VM_FAULT_NOPAGE)
@@ -181,6 +184,7 @@ static int octm_mmap_region(struct octm_client *client, struct vm_area_struct *v
 		vma->vm_ops = &octm_region_vm_ops;
 		vma->vm_private_data = client;
 		client->nr_vmas = 1;
+		client->mm = vma->vm_mm;
 		WRITE_ONCE(client->address, vma->vm_start);
 		octm_client_identify(client);
 		part->mapped = true;

@@ -61,6 +61,7 @@ struct octm_client {
 
 	/* Guarded by the region's lock. */
 	unsigned long address;		/* of the mapping; also read without the lock */
+	const struct mm_struct *mm;	/* of the mapping; only ever compared */
 	unsigned int nr_vmas;
 	unsigned int nr_outcome_waiters;
 	struct pid *pid, *tid;
@@ -85,10 +86,11 @@ bool octm_file_write_sealed(struct file *file);
 int octm_mmap(struct file *file, struct vm_area_struct *vma);
 struct vm_area_struct *octm_mapping_find(const struct octm_client *client);
 
-/* exit.c: under the mm's write lock. */
+/* exit.c: the first two under the mm's write lock. */
 void octm_exit_watch(struct octm_client *client, struct mm_struct *mm);
 void octm_exit_unwatch(struct octm_client *client);
-void octm_exit_flush(void);
+void octm_exit_drain(void);
+int octm_flush(struct file *file, fl_owner_t owner);
 
 /* copy.c */
 void octm_copy_choose(void);

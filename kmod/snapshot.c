@@ -107,42 +107,49 @@ static void octm_snapshot_close(struct octm_part *part, struct octm_snapshot *sn
 	mem_cgroup_put(snapshot->memcg);
 }
 
-/* Returns 1 if it filled @bounce, 0 if the file has the page's value, or -ENOBUFS. */
-static int octm_snapshot_copy(struct octm_part *part, struct octm_snapshot *snapshot, u32 index,
-			      struct page *bounce)
+static struct page *octm_snapshot_frame(struct octm_region *region, struct octm_snapshot *snapshot,
+					u32 index)
 {
-	struct page *frame;
-	int ret;
-
-	octm_part_lock(part);
-	frame = xa_load(&snapshot->frames, index) ?: octm_page_committed(part->region, index);
-	ret = snapshot->spoiled ? -ENOBUFS : !!frame;
-	if (ret > 0)
-		octm_host_frame_copy(bounce, frame);
-	octm_part_unlock(part);
-	return ret;
+	return xa_load(&snapshot->frames, index) ?: octm_page_committed(region, index);
 }
 
 /*
  * A page that no participant has touched comes from the file, which fills no hole.
- * One may touch it during that read, so ask again afterwards.
+ * That read is made without the lock, so it counts only if the page is known to
+ * have stayed untouched throughout.
  */
 static int octm_snapshot_fetch(struct octm_client *client, struct octm_snapshot *snapshot,
 			       u32 index, size_t needed, struct page *bounce)
 {
-	int ret = octm_snapshot_copy(&client->part, snapshot, index, bounce);
-	loff_t pos = (loff_t)index << PAGE_SHIFT;
+	struct octm_region *region = client->part.region;
+	unsigned long vacancies;
+	struct page *frame;
 	ssize_t got;
+	int err = 0;
 
-	if (ret)
-		return min(ret, 0);
-	got = kernel_read(client->file, page_address(bounce), needed, &pos);
-	if (got < 0)
-		return got;
-	ret = octm_snapshot_copy(&client->part, snapshot, index, bounce);
-	if (!ret && got < needed)
-		return -ENODATA;
-	return min(ret, 0);
+	octm_part_lock(&client->part);
+	do {
+		loff_t pos = (loff_t)index << PAGE_SHIFT;
+
+		frame = octm_snapshot_frame(region, snapshot, index);
+		if (frame)
+			break;
+		vacancies = region->nr_vacancies;
+		octm_part_unlock(&client->part);
+		got = kernel_read(client->file, page_address(bounce), needed, &pos);
+		err = got < 0 ? got : got < needed ? -ENODATA : 0;
+		octm_part_lock(&client->part);
+		frame = octm_snapshot_frame(region, snapshot, index);
+	} while (!frame && vacancies != region->nr_vacancies && !fatal_signal_pending(current));
+
+	if (frame) {
+		octm_host_frame_copy(bounce, frame);
+		err = 0;
+	}
+	if (snapshot->spoiled)
+		err = -ENOBUFS;
+	octm_part_unlock(&client->part);
+	return fatal_signal_pending(current) ? -EINTR : err;
 }
 
 static int octm_snapshot_read(struct octm_client *client, struct octm_snapshot *snapshot,
@@ -162,8 +169,6 @@ static int octm_snapshot_read(struct octm_client *client, struct octm_snapshot *
 		err = octm_snapshot_fetch(client, snapshot, pos >> PAGE_SHIFT, skip + size, bounce);
 		if (!err && copy_to_user(buffer, page_address(bounce) + skip, size))
 			err = -EFAULT;
-		if (fatal_signal_pending(current))
-			err = -EINTR;
 		buffer += size;
 		pos += size;
 		cond_resched();

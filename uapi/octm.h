@@ -22,7 +22,7 @@
 
 /* Offsets for mmap(). Both mappings are MAP_SHARED and whole. */
 #define OCTM_MMAP_REGION	0ULL		/* PROT_READ | PROT_WRITE */
-#define OCTM_MMAP_STATUS	OCTM_MAX_SIZE	/* PROT_READ, one page */
+#define OCTM_MMAP_STATUS	(1ULL << 43)	/* PROT_READ, one page */
 
 #define OCTM_FEATURE_TXN	(1ULL << 0)	/* transactions */
 #define OCTM_FEATURE_BLOCK	(1ULL << 1)	/* isolated blocks */
@@ -70,7 +70,7 @@ enum octm_block_state {
  * @fault_error: why the last refused access was refused, as a positive errno;
  *	EINPROGRESS means that it would have joined, under OCTM_MODE_ASK
  * @reserved: zero
- * @id: the participant's own, for OCTM_IOC_PROBE; random, and never 0
+ * @id: the participant's own, for OCTM_IOC_PROBE; random, never 0, and new after a death
  */
 struct octm_status {
 	__u32 state;
@@ -316,6 +316,7 @@ struct octm_event {
 	__s32 pid;		/* who acted; 0 for the kernel */
 	__u32 lost;		/* events dropped just before this one */
 	char name[OCTM_NAME_LEN];
+	__aligned_u64 reserved[2];
 };
 
 #define OCTM_IOC_TYPE		0xBE

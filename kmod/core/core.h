@@ -35,6 +35,7 @@ void octm_part_detach(struct octm_part *part);
 void octm_part_lock(struct octm_part *part);
 void octm_part_unlock(struct octm_part *part);
 void octm_part_die(struct octm_part *part);
+void octm_part_evict(struct octm_part *part);
 int octm_part_attend(struct octm_part *part);
 int octm_part_leave(struct octm_part *part);
 int octm_part_ack(struct octm_part *part);
@@ -76,9 +77,10 @@ int octm_block_branch(struct octm_part *part, enum octm_branch_op op);
 int octm_retry_sleep(struct octm_part *part, ktime_t deadline, bool until_commit);
 int octm_retry_probe(struct octm_part *part, u64 id);
 
-/* lane.c: without the lock. If they return false, make the ordinary call. */
+/* lane.c: the first two without the lock; if they return false, make the ordinary call. */
 bool octm_lane_begin(struct octm_part *part, const struct octm_decl *decl);
 bool octm_lane_end(struct octm_part *part);
+void octm_lane_close(struct octm_part *part);
 
 /* alarm.c: takes the lock itself. */
 void octm_alarms_ring(struct octm_region *region);

@@ -134,7 +134,6 @@ void octm_retry_wake_probers(struct octm_part *dead);
 /* lane.c */
 void octm_lane_note(struct octm_part *part, const struct octm_decl *decl);
 bool octm_lane_open(struct octm_part *part);
-void octm_lane_close(struct octm_part *part);
 
 /* alarm.c */
 void octm_alarm_init(struct octm_alarm *alarm,

@@ -243,6 +243,7 @@ struct octm_region {
 	ktime_t timer_due;
 	unsigned long used[OCTM_NR_QUOTAS];
 	unsigned long nr_frames;
+	unsigned long nr_vacancies;	/* times that it has forgotten which pages were touched */
 	unsigned long nr_lane_holds, nr_lane_copies;
 	struct list_head pool;
 	unsigned int nr_pooled;

@@ -10,6 +10,13 @@ static enum octm_quota octm_part_quota(const struct octm_part *part)
 	return part->observer ? OCTM_QUOTA_OBSERVERS : OCTM_QUOTA_PARTICIPANTS;
 }
 
+/* Ids are stored in regions, which outlive the module and any counter. */
+static void octm_part_draw_id(struct octm_part *part)
+{
+	part->id = (u64)get_random_u32() << 32 | get_random_u32() | 1;
+	WRITE_ONCE(part->status->id, part->id);
+}
+
 /* @part is zeroed but for its status, size and observer fields. */
 int octm_part_attach(struct octm_part *part, struct octm_region *region, u32 uid)
 {
@@ -22,9 +29,7 @@ int octm_part_attach(struct octm_part *part, struct octm_region *region, u32 uid
 	err = octm_quota_charge(region, part->user, octm_part_quota(part));
 	if (!err) {
 		part->region = region;
-		/* Ids are stored in regions, which outlive the module and any counter. */
-		part->id = (u64)get_random_u32() << 32 | get_random_u32() | 1;
-		part->status->id = part->id;
+		octm_part_draw_id(part);
 		INIT_LIST_HEAD(&part->maps);
 		INIT_LIST_HEAD(&part->waiters);
 		octm_block_init(&part->block);
@@ -112,7 +117,16 @@ void octm_part_die(struct octm_part *part)
 	else if (part->txn)
 		octm_txn_remove(part, OCTM_STATE_PLAIN, -ESRCH);
 	octm_retry_wake_probers(part);
+	/* If it maps the region again, it is not the one who died. */
+	octm_part_draw_id(part);
 	octm_queue_wake_own(part);
+}
+
+/* The same, for one whose process has ended although its mapping lives on. */
+void octm_part_evict(struct octm_part *part)
+{
+	octm_map_revoke_all(part);
+	octm_part_die(part);
 }
 
 int octm_part_attend(struct octm_part *part)

@@ -3,14 +3,15 @@
 
 #include "internal.h"
 
+/* Readers need not trust each other, so no one user can use up what a region has for them. */
 struct octm_limits octm_limits = {
 	.region = {
 		[OCTM_QUOTA_PARTICIPANTS] = 4096,
-		[OCTM_QUOTA_OBSERVERS] = 256,
+		[OCTM_QUOTA_OBSERVERS] = 4096,
 		[OCTM_QUOTA_TXNS] = 65536,
 		[OCTM_QUOTA_PAGES] = 1048576,
 		[OCTM_QUOTA_UNDO] = 1048576,
-		[OCTM_QUOTA_SNAPSHOT] = 262144,
+		[OCTM_QUOTA_SNAPSHOT] = 4194304,
 	},
 	.user = {
 		[OCTM_QUOTA_PARTICIPANTS] = 16384,

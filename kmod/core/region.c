@@ -26,6 +26,7 @@ void octm_region_vacate(struct octm_region *region, const struct octm_part *last
 			       OCTM_CAUSE_DIED, 0, last);
 	octm_pages_release(region);
 	octm_pools_drain(region);
+	region->nr_vacancies++;
 }
 
 /* The last participant has detached, and the host's timer is stopped. */

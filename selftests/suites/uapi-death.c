@@ -201,6 +201,51 @@ RIG_TEST(life, a_probe_tells_who_is_alive)
 	bare_close(&stranger);
 }
 
+static int64_t read_into_region(void *fd)
+{
+	return rig_result(read(*(int *)fd, b.base, 1));
+}
+
+/* A reader of /proc/PID/cmdline holds the address space while its own buffer makes it wait. */
+RIG_TEST(life, a_reader_of_proc_cannot_put_a_death_off)
+{
+	pid_t victim = rig_fork();
+	struct job *reader;
+	char path[32];
+	int cmdline;
+
+	if (!victim) {
+		struct bare own;
+
+		MUST(!bare_open(&own, file, 0) && !rig_txn_store(&own, 1, 2));
+		rig_park();
+		_exit(1);
+	}
+	ASSERT_TRUE(rig_parked(victim));
+	snprintf(path, sizeof(path), "/proc/%d/cmdline", victim);
+	cmdline = open(path, O_RDONLY);
+	ASSERT_EQ(0, rig_txn_store(&a, 0, 1) ?: BARE(&b, MODE, mode, .join = OCTM_MODE_WAIT));
+	reader = job_run(read_into_region, &cmdline);
+	rig_await(&eye, OCTM_WAITS_TXN, 1);
+
+	rig_kill(victim);
+	EXPECT_EQ(1, bare_stats(&eye).aborts);
+	EXPECT_EQ(0, rig_file_word(file, 1));
+	ASSERT_EQ(0, rig_commit(&a));
+	EXPECT_EQ(1, job_finish(reader));
+	close(cmdline);
+}
+
+RIG_TEST(life, mapping_again_does_not_revive_an_id)
+{
+	uint64_t dead = b.status->id;
+
+	rig_unmap(&b);
+	ASSERT_EQ(0, rig_map(&b));
+	EXPECT_EQ(0, BARE(&a, PROBE, probe, dead));
+	EXPECT_EQ(1, BARE(&a, PROBE, probe, b.status->id));
+}
+
 RIG_TEST(life, a_probed_death_ends_a_retry_before_or_after_it_starts)
 {
 	struct job *sleeper;
