@@ -54,10 +54,10 @@ enum fate { FATE_NONE, FATE_KILL, FATE_EXEC, FATE_STOP };
 
 /* A worker's place, which passes to its successor. */
 struct seat {
-	pid_t pid;
+	_Atomic uint64_t jobs, commits, txn;
 	_Atomic int fate;
 	_Atomic bool at_work;
-	_Atomic uint64_t jobs, commits, txn;
+	pid_t pid;
 };
 
 struct config {

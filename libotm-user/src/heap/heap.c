@@ -13,6 +13,7 @@
 /* Not a __thread array: dlopen() has little static TLS to spare. */
 static pthread_key_t hints_key;
 static bool has_key;
+static __thread unsigned int victim;
 
 static void make_key(void)
 {
@@ -40,7 +41,6 @@ static struct heap_hints *thread_hints(void)
 static struct heap_hints *hints_for(const struct otm_region *region)
 {
 	struct heap_hints *hints, *all = thread_hints();
-	static __thread unsigned int victim;
 
 	if (!all)
 		return NULL;
