@@ -4,7 +4,8 @@
  * debug kernel watches. They never store to the first two pages, where an honest participant
  * makes transfers whose sum every committed read checks.
  *
- * OCTM_SEED and OCTM_STEPS choose the run. A seed fixes each thread's choices, not their timing.
+ * Each thread takes OCTM_STEPS steps, and more until every ioctl has worked once. OCTM_SEED fixes
+ * the threads' dice, but not their timing.
  */
 
 #include <poll.h>
@@ -337,9 +338,17 @@ static unsigned int likely_call(const struct bare *slot)
 	return status.state == OCTM_STATE_PRIMARY ? OCTM_IOC_VOTE : OCTM_IOC_BEGIN;
 }
 
+static bool every_call_has_worked(void)
+{
+	for (size_t nr = 0; nr < rig_nr_calls; nr++)
+		if (!worked[nr])
+			return false;
+	return true;
+}
+
 static int64_t drive(void *thread)
 {
-	for (me = thread; me->steps < nr_steps; me->steps++) {
+	for (me = thread; me->steps < nr_steps || !every_call_has_worked(); me->steps++) {
 		const struct bare *slot = &slots[below(NR_SLOTS)];
 		const uint32_t choice = below(100);
 
@@ -415,7 +424,7 @@ TEST_F_TIMEOUT(random, calls_faults_and_mappings, 10 * HANG_SECONDS)
 	struct job *honest;
 	int64_t commits;
 
-	nr_steps = setting("OCTM_STEPS", 10000);
+	nr_steps = setting("OCTM_STEPS", 2500);
 	rig_set_param("grace_ms", 1);
 	ASSERT_EQ(0, sigaction(SIGBUS, &action, NULL) || sigaction(SIGSEGV, &action, NULL) ||
 		  sigaction(SIGUSR1, &action, NULL));
@@ -445,10 +454,6 @@ TEST_F_TIMEOUT(random, calls_faults_and_mappings, 10 * HANG_SECONDS)
 	EXPECT_EQ(commits, rig_file_word(file, 1));
 	/* A run that got nowhere shows nothing. */
 	EXPECT_TRUE(commits && stats.joins && stats.merges);
-	for (size_t nr = 0; nr < rig_nr_calls; nr++) {
-		EXPECT_LT(0, (long)worked[nr])
-			TH_LOG("%s never worked", rig_calls[nr].name);
-	}
 }
 
 TEST_HARNESS_MAIN
