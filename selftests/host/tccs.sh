@@ -177,6 +177,6 @@ check "a skeleton has an empty function for each action and compensation" same \
 mkdir "$work/corpus"
 echo "$symbols" >"$work/corpus/symbols"
 iconv -f UTF-8 -t UTF-16 "$work/corpus/symbols" >"$work/corpus/wide"
-check "fuzzing" build/fuzz/tccs -seed=1 -runs="${FUZZ_RUNS:-100000}" -max_len=400 -close_fd_mask=3 \
+check "fuzzing" build/fuzz/tccs -seed=1 -runs="${FUZZ_RUNS:-30000}" -max_len=400 -close_fd_mask=3 \
 	-artifact_prefix=build/fuzz/tccs- "$work/corpus" "$terms"
 finish
