@@ -64,6 +64,7 @@ struct octm_client {
 	const struct mm_struct *mm;	/* of the mapping; only ever compared */
 	unsigned int nr_vmas;
 	unsigned int nr_outcome_waiters;
+	bool retried_briefly;
 	struct pid *pid, *tid;
 	char name[OCTM_NAME_LEN];
 };
@@ -76,6 +77,9 @@ static inline bool octm_client_attached(const struct octm_client *client)
 	/* Pairs with the release in octm_client_attach(). */
 	return smp_load_acquire(&client->file);
 }
+
+/* params.c */
+extern unsigned int octm_poll_us;
 
 /* backing.c */
 int octm_client_attach(struct octm_client *client, const struct octm_attach *attach);

@@ -43,3 +43,7 @@ module_param_named(guess_pages, octm_limits.guess_pages, uint, 0644);
 MODULE_PARM_DESC(guess_pages, "Most pages that a block or primary copies on a mere load");
 module_param_named(grace_ms, octm_limits.grace_ms, uint, 0644);
 MODULE_PARM_DESC(grace_ms, "Least time before a stalled transaction first restarts");
+
+unsigned int octm_poll_us = 200;
+module_param_named(poll_us, octm_poll_us, uint, 0644);
+MODULE_PARM_DESC(poll_us, "Longest that a retry polls an idle CPU, if the one before it was brief");

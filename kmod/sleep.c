@@ -2,6 +2,7 @@
 /* Sleeping and waking. A sleeper queues itself under the region's lock, so no wake-up is lost. */
 
 #include <linux/sched/signal.h>
+#include <linux/sched/stat.h>
 
 #include "module.h"
 
@@ -55,16 +56,38 @@ int octm_sleep_for_page(struct octm_access *access, unsigned int state)
 	return ret;
 }
 
+/*
+ * Two processes in conversation answer each other in less time than it takes to
+ * put a CPU to sleep and wake it. So if the last retry was short, and the CPU has
+ * nothing else to do, watch for a moment first, as KVM does for a halted guest.
+ */
+static void octm_poll_in_retry(struct octm_part *part, ktime_t until)
+{
+	octm_part_unlock(part);
+	while (READ_ONCE(part->status->block) == OCTM_BLOCK_ASLEEP && single_task_running() &&
+	       !need_resched() && !signal_pending(current) && ktime_get() < until)
+		cpu_relax();
+	octm_part_lock(part);
+}
+
 /* After a signal the block is still asleep, so the call can simply be made again. */
 int octm_sleep_in_retry(struct octm_part *part, ktime_t deadline, bool until_commit)
 {
+	ktime_t moment = (ktime_t)READ_ONCE(octm_poll_us) * NSEC_PER_USEC;
+	struct octm_client *client = octm_part_client(part);
+	ktime_t start = ktime_get();
+	bool poll = client->retried_briefly;
 	int ret;
 
 	while ((ret = octm_retry_sleep(part, deadline, until_commit)) == OCTM_WAIT) {
-		ret = octm_sleep(part, &octm_part_client(part)->page_wait, TASK_INTERRUPTIBLE, 0);
-		if (ret)
-			break;
+		if (poll)
+			octm_poll_in_retry(part, start + moment);
+		else if (octm_sleep(part, &client->page_wait, TASK_INTERRUPTIBLE, 0))
+			return -ERESTARTSYS;
+		poll = false;
 	}
+	/* Waking up is part of the time, and that is what polling would have saved. */
+	client->retried_briefly = ktime_get() - start < 2 * moment;
 	return ret;
 }
 
