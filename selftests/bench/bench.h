@@ -116,7 +116,6 @@ struct counts {
 	double syscalls, faults, revocations;
 };
 
-void counting_start(void);
 void counting_add(pid_t pid);
 struct counts count_run(const struct bench_case *self, void *state);
 

@@ -1,44 +1,16 @@
 // SPDX-License-Identifier: MIT
 /*
- * System calls, faults and revocations of this process and its helpers. The kernel's
- * perf counters give the first two, for the peers as well. Without the right to those,
- * the module's own counts of ioctls and faults stand in.
+ * The module's counts for this process and its helpers. On these paths libotm makes
+ * no system call but its ioctls.
  */
 
 #include <glob.h>
-#include <linux/perf_event.h>
 #include <stdio.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "bench.h"
 
-static int syscalls = -1, faults = -1;
 static pid_t pids[32];
 static size_t nr_pids;
-
-static int open_counter(uint32_t type, uint64_t config)
-{
-	struct perf_event_attr attr = {
-		.size = sizeof(attr), .type = type, .config = config, .inherit = 1,
-	};
-
-	return (int)syscall(SYS_perf_event_open, &attr, 0, -1, -1, 0);
-}
-
-/* Counting slows every system call, so it is never on while anything is timed. */
-void counting_start(void)
-{
-	FILE *file = fopen("/sys/kernel/tracing/events/raw_syscalls/sys_enter/id", "r");
-	unsigned int id;
-
-	if (file && fscanf(file, "%u", &id) == 1)
-		syscalls = open_counter(PERF_TYPE_TRACEPOINT, id);
-	if (file)
-		fclose(file);
-	faults = open_counter(PERF_TYPE_SOFTWARE, PERF_COUNT_SW_PAGE_FAULTS);
-	counting_add(getpid());
-}
 
 void counting_add(pid_t pid)
 {
@@ -82,24 +54,15 @@ static struct counts module_counts(void)
 	return counts;
 }
 
-static double counter(int fd)
-{
-	return fd < 0 ? 0 : (double)await_peer(fd);
-}
-
 struct counts count_run(const struct bench_case *self, void *state)
 {
 	struct counts before = module_counts(), after;
-	double first_fault = counter(faults), first_call = counter(syscalls), calls, seen;
 
 	self->run(state, self->count);
-	/* Less the read() of the counter. */
-	calls = counter(syscalls) - first_call - 1;
-	seen = counter(faults) - first_fault;
 	after = module_counts();
 	return (struct counts){
-		(syscalls < 0 ? after.syscalls - before.syscalls : calls) / self->count,
-		(faults < 0 ? after.faults - before.faults : seen) / self->count,
+		(after.syscalls - before.syscalls) / self->count,
+		(after.faults - before.faults) / self->count,
 		(after.revocations - before.revocations) / self->count,
 	};
 }

@@ -75,6 +75,7 @@ static void time_group(const struct bench_group *group, struct result *result)
 	double (*times)[rounds] = allocate(group->nr_cases * sizeof(*times));
 	void *states[MAX_CASES];
 
+	counting_add(getpid());
 	for (size_t i = 0; i < group->nr_cases; i++)
 		states[i] = group->cases[i].open(&group->cases[i]);
 	for (int round = -warm; round < rounds; round++) {
@@ -88,7 +89,8 @@ static void time_group(const struct bench_group *group, struct result *result)
 	for (size_t i = 0; i < group->nr_cases; i++, result++) {
 		const struct bench_case *self = &group->cases[i];
 
-		if (!self->check(states[i], (warm + rounds) * self->count))
+		result->counts = count_run(self, states[i]);
+		if (!self->check(states[i], (warm + rounds + 1) * self->count))
 			fail(self->name, "the result is wrong");
 		qsort(times[i], rounds, sizeof(double), by_value);
 		result->name = self->name;
@@ -98,38 +100,18 @@ static void time_group(const struct bench_group *group, struct result *result)
 	}
 }
 
-static void count_group(const struct bench_group *group, struct result *result)
-{
-	counting_start();
-	for (size_t i = 0; i < group->nr_cases; i++) {
-		const struct bench_case *self = &group->cases[i];
-		void *state = self->open(self);
-
-		for (int round = 0; round < WARM_ROUNDS && round < group->rounds / 10; round++)
-			self->run(state, self->count);
-		result[i].counts = count_run(self, state);
-	}
-}
-
-/* A process for each pass gives back all that its cases have opened. */
-static void in_child(void (*pass)(const struct bench_group *group, struct result *result),
-		     const struct bench_group *group)
+/* A process for each group gives back all that its cases have opened. */
+static void run_group(const struct bench_group *group)
 {
 	pid_t pid = must(fork(), "fork");
 	int status;
 
 	if (!pid) {
-		pass(group, results + nr_results);
+		time_group(group, results + nr_results);
 		_exit(0);
 	}
 	if (waitpid(pid, &status, 0) < 0 || status)
 		fail(group->name, "the group failed");
-}
-
-static void run_group(const struct bench_group *group)
-{
-	in_child(time_group, group);
-	in_child(count_group, group);
 	for (size_t i = 0; i < group->nr_cases; i++) {
 		const struct result *result = &results[nr_results++];
 
@@ -187,6 +169,7 @@ int main(int argc, char **argv)
 	configure_peers(argv);
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	results = shared_memory(MAX_CASES * sizeof(*results));
+	puts("System calls, faults and revocations are those that the module serves.");
 	printf("%-26s %11s %11s %11s %9s %9s %9s\n", "per transaction", "median us", "quartile 1",
 	       "quartile 3", "syscalls", "faults", "revokes");
 	for (size_t i = 0; i < COUNT(groups); i++)

@@ -136,7 +136,7 @@ int otm_rpc_call(struct otm_region *region, uint64_t port, const void *request, 
 	if (err)
 		return err;
 	call.state = otm_state(region) == OTM_PRIMARY ? OTMI_RPC_ATTENDED : OTMI_RPC_POSTED;
-	err = otmi_object_step(&call.op, OTMI_WRITE_0 | OTMI_READ_1, post, deadline);
+	err = otmi_object_step(&call.op, OTMI_WRITE_BOTH, post, deadline);
 	if (err)
 		return err;
 	err = otmi_object_step(&call.op, OTMI_WRITE_1, collect, deadline);
@@ -159,7 +159,7 @@ int otm_rpc_post(struct otm_region *region, uint64_t port, const void *request, 
 
 	if ((!request && length) || !ticket)
 		return -EINVAL;
-	err = otmi_object_step(&call.op, OTMI_WRITE_0 | OTMI_READ_1, post, deadline);
+	err = otmi_object_step(&call.op, OTMI_WRITE_BOTH, post, deadline);
 	if (!err)
 		*ticket = call.ticket;
 	return err;
