@@ -34,10 +34,12 @@ $(eval $(call core_program,fuzzer,$(DRIVER_SOURCES) selftests/fuzz/target.c, \
 
 .PHONY: coverage fuzz
 
-coverage: $(CORE)/histories ## check the core against the model on SEEDS histories; list missed branches
-	$(Q)selftests/model/coverage $< $(SEEDS)
+coverage: ## check the core against the model on SEEDS histories; list missed branches
+	$(Q)scripts/setup build core && $(MAKE) $(CORE)/histories
+	$(Q)selftests/model/coverage $(CORE)/histories $(SEEDS)
 
-fuzz: $(CORE)/fuzzer $(CORE)/histories ## fuzz the core against the model for FUZZ_SECONDS
+fuzz: ## fuzz the core against the model for FUZZ_SECONDS
+	$(Q)scripts/setup build core && $(MAKE) $(CORE)/fuzzer $(CORE)/histories
 	@mkdir -p $(CORE)/corpus
 	$(Q)cd $(CORE)/corpus && ../histories --save 1 500 >/dev/null
-	$(Q)$< -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=$(CORE)/ $(CORE)/corpus
+	$(Q)$(CORE)/fuzzer -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=$(CORE)/ $(CORE)/corpus

@@ -16,6 +16,8 @@ stalled() {
 
 check "nothing is torn or leaked by 150 kills" \
 	gives 0 '* kills, [1-9]* commits, 0 violations' octm-torture --kills 150 --seed 1
+check "nor in three seconds" \
+	gives 0 '* kills, [1-9]* commits, 0 violations' octm-torture --seconds 3 --seed 2
 check "a robust mutex tears transfers" \
 	gives 1 'violation: the money sums to * commits, [1-9]* violations' \
 	octm-torture --kills 60 --seed 1 --no-rollback
