@@ -15,7 +15,7 @@
 
 #include "module.h"
 
-/* Act if the process that made the mapping has left it behind, by exit or exec. */
+/* Act if the process that made the mapping is leaving it, by an exit or exec that cannot fail. */
 int octm_flush(struct file *file, fl_owner_t owner)
 {
 	struct octm_client *client = file->private_data;
@@ -24,7 +24,7 @@ int octm_flush(struct file *file, fl_owner_t owner)
 	if (!(exited || current->in_execve) || !octm_client_attached(client))
 		return 0;
 	octm_part_lock(&client->part);
-	if (client->part.mapped && client->pid == task_tgid(current) && client->mm != current->mm)
+	if (client->part.mapped && client->pid == task_tgid(current))
 		octm_part_evict(&client->part);
 	octm_part_unlock(&client->part);
 	return 0;

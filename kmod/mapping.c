@@ -184,7 +184,6 @@ static int octm_mmap_region(struct octm_client *client, struct vm_area_struct *v
 		vma->vm_ops = &octm_region_vm_ops;
 		vma->vm_private_data = client;
 		client->nr_vmas = 1;
-		client->mm = vma->vm_mm;
 		WRITE_ONCE(client->address, vma->vm_start);
 		octm_client_identify(client);
 		part->mapped = true;

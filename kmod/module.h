@@ -61,7 +61,6 @@ struct octm_client {
 
 	/* Guarded by the region's lock. */
 	unsigned long address;		/* of the mapping; also read without the lock */
-	const struct mm_struct *mm;	/* of the mapping; only ever compared */
 	unsigned int nr_vmas;
 	unsigned int nr_outcome_waiters;
 	bool retried_briefly;

@@ -105,7 +105,7 @@ DECLARE_WAY(mutex);
 DECLARE_WAY(protect);
 DECLARE_WAY(stores);
 
-#define WAY(way) way##_open, way##_run, way##_check
+#define WAY(way) .open = way##_open, .run = way##_run, .check = way##_check
 
 /* octm.c: transfers among accounts that lie @stride bytes apart from @first on. */
 void *octm_open_at(const struct bench_case *self, struct otm_region *region, uint64_t first,

@@ -207,7 +207,7 @@ static int64_t read_into_region(void *fd)
 }
 
 /* A reader of /proc/PID/cmdline holds the address space while its own buffer makes it wait. */
-RIG_TEST(life, a_reader_of_proc_cannot_put_a_death_off)
+static void die_while_read(struct __test_metadata *_metadata, enum end end)
 {
 	pid_t victim = rig_fork();
 	struct job *reader;
@@ -219,6 +219,7 @@ RIG_TEST(life, a_reader_of_proc_cannot_put_a_death_off)
 
 		MUST(!bare_open(&own, file, 0) && !rig_txn_store(&own, 1, 2));
 		rig_park();
+		execl("/bin/sh", "sh", "-c", "kill -STOP $$", NULL);
 		_exit(1);
 	}
 	ASSERT_TRUE(rig_parked(victim));
@@ -228,12 +229,27 @@ RIG_TEST(life, a_reader_of_proc_cannot_put_a_death_off)
 	reader = job_run(read_into_region, &cmdline);
 	rig_await(&eye, OCTM_WAITS_TXN, 1);
 
-	rig_kill(victim);
+	if (end == BY_EXEC)
+		MUST(rig_resume(victim));
+	else
+		rig_kill(victim);
 	EXPECT_EQ(1, bare_stats(&eye).aborts);
 	EXPECT_EQ(0, rig_file_word(file, 1));
 	ASSERT_EQ(0, rig_commit(&a));
 	EXPECT_EQ(1, job_finish(reader));
 	close(cmdline);
+	if (end == BY_EXEC)
+		rig_kill(victim);
+}
+
+RIG_TEST(life, a_reader_of_proc_cannot_put_a_kill_off)
+{
+	die_while_read(_metadata, BY_SIGNAL);
+}
+
+RIG_TEST(life, a_reader_of_proc_cannot_put_an_exec_off)
+{
+	die_while_read(_metadata, BY_EXEC);
 }
 
 RIG_TEST(life, mapping_again_does_not_revive_an_id)
