@@ -206,12 +206,26 @@ bool octm_block_entangle(struct octm_part *part)
 	return was_plain && part->txn;
 }
 
+/*
+ * Another thread of the participant may be storing still. So where a later store
+ * would go unnoticed, "unchanged" counts only once the page is revoked.
+ */
+static bool octm_block_changed(struct octm_part *part, struct octm_use *use)
+{
+	if (octm_copy_differs(use->saved))
+		return true;
+	if (octm_access_may_write(part, use))
+		return false;
+	octm_map_revoke_one(part, use->page, true);
+	return octm_copy_differs(use->saved);
+}
+
 /* The block's copy becomes the transaction's undo copy, unless that has an older one. */
 static void octm_block_publish_store(struct octm_part *part, struct octm_use *use)
 {
 	struct octm_copy *copy = use->saved;
 	struct octm_txn *txn = part->txn;
-	bool changed = (txn || octm_use_watched(use)) && octm_copy_differs(copy);
+	bool changed = (txn || octm_use_watched(use)) && octm_block_changed(part, use);
 
 	octm_block_unlog(&part->block, copy);
 	if (!txn) {
@@ -228,8 +242,6 @@ static void octm_block_publish_store(struct octm_part *part, struct octm_use *us
 		octm_copy_put(part->region, copy);
 	if (changed)
 		octm_retry_wake(use);
-	if (!octm_access_may_write(part, use))
-		octm_map_revoke_one(part, use->page, true);
 }
 
 /* Make the block's work everyone's, or its transaction's. This allocates nothing. */

@@ -368,4 +368,32 @@ RIG_TEST(mapping, unmapping_and_closing_race_with_faults_and_calls)
 	}
 }
 
+static int64_t run_blocks_until_aborted(void *bare)
+{
+	while (!rig_block_on(bare, rig_range(0, 8, OCTM_RANGE_WRITE)) && !bare_block_end(bare))
+		steps++;
+	return 0;
+}
+
+/* The store finds its page writable, in a block that is about to find the page unchanged. */
+RIG_TEST(mapping, a_store_that_races_with_the_end_of_a_block_is_rolled_back)
+{
+	for (int round = 0; round < 40; round++) {
+		struct job *caller;
+
+		ASSERT_EQ(0, bare_begin(&a));
+		caller = job_run(run_blocks_until_aborted, &a);
+		for (int page = 0; page < 8; page++) {
+			for (int seen = steps; steps == seen;)
+				rig_pause();
+			ASSERT_EQ(0, bare_store(&a, page, 1));
+		}
+		ASSERT_EQ(0, BARE(&b, ABORT, abort, .txn = a.status->txn, .cause = OCTM_CAUSE_OPERATOR));
+		job_finish(caller);
+		ASSERT_EQ(0, bare_ack(&a));
+		for (int page = 0; page < 8; page++)
+			ASSERT_EQ(0, rig_file_word(file, page));
+	}
+}
+
 TEST_HARNESS_MAIN
