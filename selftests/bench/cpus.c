@@ -37,23 +37,17 @@ static void __attribute__((noreturn)) work(const struct state *state, int nth, i
 	void *octm = octm_open_at(self, state->region,
 				  nth * (shared ? 2 * sizeof(int64_t) : ACCOUNTS * PAGE_BYTES),
 				  shared ? sizeof(int64_t) : PAGE_BYTES, case_transfers(self).accounts);
-	/* The control shows how much of a second CPU the machine really has. */
-	void *plain = self->flags & CASE_BULK ? stores_open(self) : NULL;
 	long total = 0;
 
 	pin(nth);
 	for (;;) {
 		long count = await_peer(orders);
-		bool right = true;
 
-		if (count == CHECK)
-			right = plain ? stores_check(plain, total) : octm_check(octm, total);
-		else if (plain)
-			stores_run(plain, count);
-		else
+		if (count != CHECK) {
 			octm_run(octm, count);
-		total += count == CHECK ? 0 : count;
-		signal_peer(answers, right ? total : -1);
+			total += count;
+		}
+		signal_peer(answers, count != CHECK || octm_check(octm, total) ? total : -1);
 	}
 }
 
@@ -105,8 +99,6 @@ static bool cpus_check(void *state, long total)
 static const struct bench_case cases[] = {
 	{ "cpus/two", WAY(cpus), 20000, 2, CASE_DECLARED },
 	{ "cpus/one", WAY(cpus), 20000, 1, CASE_DECLARED },
-	{ "cpus/two-plain", WAY(cpus), 400, 2, CASE_BULK },
-	{ "cpus/one-plain", WAY(cpus), 400, 1, CASE_BULK },
 	{ "cpus/two-random", WAY(cpus), 4000, 2, CASE_DECLARED | CASE_RANDOM },
 	{ "cpus/one-random", WAY(cpus), 4000, 1, CASE_DECLARED | CASE_RANDOM },
 	{ "cpus/two-hot-page", WAY(cpus), 2000, 2, CASE_DECLARED | CASE_SHARED },

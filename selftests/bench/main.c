@@ -28,7 +28,6 @@ static const struct comparison {
 	{ "also", "small-against-mutex", "small/octm-declared", "small/mutex" },
 	{ "also", "bulk-against-lmdb", "bulk/octm-declared", "bulk/lmdb" },
 	{ "also", "region-size-all-pages", "size/64GiB-all-pages", "size/1MiB" },
-	{ "also", "two-cpus-without-octm", "cpus/two-plain", "cpus/one-plain" },
 	{ "also", "two-cpus-random", "cpus/two-random", "cpus/one-random" },
 	{ "also", "two-cpus-hot-page", "cpus/two-hot-page", "cpus/one-hot-page" },
 	{ "also", "rpc-transaction-each", "rpc/octm-transaction-each", "rpc/socket" },

@@ -62,7 +62,7 @@ check "a kernel warning fails the run" gives 125 "*WARNING: staged*reported a fa
 check "a panic fails the run" gives 125 "*Kernel panic*" \
 	vm -- sh -c 'echo c >/proc/sysrq-trigger'
 check "a failed unload fails the run" gives 125 "*did not unload" \
-	vm -- sh -c 'rm /bin/rmmod'
+	vm -- sh -c 'rmmod octm && mount -t tmpfs fake /sys/module && mkdir /sys/module/octm'
 check "a timeout fails the run" gives 124 "*timed out after 2 s" vm --timeout 2 -- sleep 999
 check "an unknown kernel is refused" gives 125 "*unknown kernel*" vm --kernel 5.4 -- true
 check "octm-litmus names each wrong expectation and bad line" litmus_names_each_fault
