@@ -5,8 +5,6 @@
 
 #include "internal.h"
 
-#define MAX_ERRNO 4095
-
 void otmi_note_reason(struct otm_part *part)
 {
 	if (otmi_state(part) != OCTM_STATE_ABORTED)
@@ -38,7 +36,7 @@ int otmi_abort(const struct otm_part *part, enum octm_cause cause, uint64_t valu
 /* Abort because of @error. Returns 0 if that is the reason that everyone gets. */
 int otmi_give_up(const struct otm_part *part, int error)
 {
-	return otmi_abort(part, OCTM_CAUSE_ERROR, error < -MAX_ERRNO ? EINVAL : -error);
+	return otmi_abort(part, OCTM_CAUSE_ERROR, error < -OTMI_MAX_ERRNO ? EINVAL : -error);
 }
 
 static void __attribute__((noreturn)) end_born_member(struct otm_part *part)

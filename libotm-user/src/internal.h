@@ -19,6 +19,7 @@
 #include <otm.h>
 
 #define OTM_DEVICE	"/dev/octm"
+#define OTMI_MAX_ERRNO	4095
 #define OTM_TXN_FLAGS	(OTM_NO_RESTART | OTM_HOLD | OTM_ATTENDED)
 #define OTM_POLLED	(1U << 31)	/* with those: leave a commit for poll() to see */
 

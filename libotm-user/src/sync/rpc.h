@@ -16,8 +16,6 @@ enum otmi_rpc_state {
 	OTMI_RPC_ANSWERED	= 4,	/* side 1 */
 };
 
-#define OTMI_MAX_ERRNO 4095
-
 extern const struct otmi_kind otmi_rpc_kind;
 
 #endif
